@@ -1,0 +1,76 @@
+package embedded
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	dc "go.temporal.io/server/common/dynamicconfig"
+)
+
+// unlimited is a rate that one process never reaches. Temporal's limits protect
+// tenants of a cluster from each other, and here there is one.
+const unlimited = 100_000
+
+// tuned holds what differs from Temporal's defaults, which suit a cluster of
+// many hosts and shards.
+func tuned() dc.StaticClient {
+	return dc.StaticClient{
+		// Every hop between a workflow and an activity waits for the next read
+		// of the shard's queue, by default for up to 50 ms.
+		dc.TransferProcessorMaxPollRPS.Key(): unlimited,
+		dc.TimerProcessorMaxPollRPS.Key():    unlimited,
+		// No timer fires sooner than this, by default a second.
+		dc.TimerProcessorMaxTimeShift.Key(): 20 * time.Millisecond,
+
+		// Partitions spread a queue over hosts. On one, they only part tasks
+		// from pollers.
+		dc.MatchingNumTaskqueueReadPartitions.Key():  1,
+		dc.MatchingNumTaskqueueWritePartitions.Key(): 1,
+
+		dc.FrontendRPS.Key():                                  unlimited,
+		dc.FrontendMaxNamespaceRPSPerInstance.Key():           unlimited,
+		dc.FrontendMaxNamespaceVisibilityRPSPerInstance.Key(): unlimited,
+		dc.HistoryRPS.Key():                                   unlimited,
+		dc.MatchingRPS.Key():                                  unlimited,
+
+		// Many clients may address one transaction at once.
+		dc.WorkflowExecutionMaxInFlightUpdates.Key(): 100,
+		dc.MaxBufferedQueryCount.Key():               100,
+
+		// The default keeps 128,000 workflows, ended ones too, for an hour.
+		dc.HistoryCacheHostLevelMaxSize.Key(): 2048,
+	}
+}
+
+// settings builds the server's dynamic configuration.
+func settings(cfg Config) (dc.StaticClient, error) {
+	all := dc.StaticClient{dc.EnableServerVersionCheck.Key(): false} // it calls home
+	if !cfg.Stock {
+		maps.Copy(all, tuned())
+	}
+	for key, value := range cfg.Overrides {
+		if err := checkOverride(key, value); err != nil {
+			return nil, fmt.Errorf("dynamic configuration %q: %w", key, err)
+		}
+		all[dc.MakeKey(key)] = value
+	}
+	// In the form that Temporal reads, or every lookup would allocate it.
+	for key, value := range all {
+		all[key] = []dc.ConstrainedValue{{Value: value}}
+	}
+	return all, nil
+}
+
+// checkOverride refuses an unknown key or a value of the wrong type, both of
+// which Temporal would pass over.
+func checkOverride(key string, value any) error {
+	file, err := json.Marshal(map[string][]map[string]any{key: {{"value": value}}})
+	if err != nil {
+		return err
+	}
+	loaded := dc.LoadYamlFile(file) // JSON is YAML
+	return errors.Join(append(loaded.Errors, loaded.Warnings...)...)
+}
