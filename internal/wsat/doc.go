@@ -1,0 +1,4 @@
+// Package wsat holds the state tables of WS-AtomicTransaction: Completion, and
+// both sides of Durable2PC and Volatile2PC. Each table covers one pair, and takes
+// received messages and local events alike.
+package wsat
