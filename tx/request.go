@@ -69,6 +69,8 @@ type Request struct {
 	// Participant names whom the message is from, or about.
 	Participant string `json:"participant,omitempty"`
 	Reason      string `json:"reason,omitempty"`
+	// Incarnation, if set, must be the transaction's. See [Ref].
+	Incarnation string `json:"incarnation,omitempty"`
 
 	// URL, Go and Queue are the address, for [Enlist] and [Move].
 	URL   string `json:"url,omitempty"`
