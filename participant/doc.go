@@ -1,0 +1,2 @@
+// Package participant is the service's side of a transaction.
+package participant

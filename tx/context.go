@@ -1,0 +1,21 @@
+package tx
+
+import "context"
+
+type refKey struct{}
+
+// WithRef returns a context in which ref is the current transaction. The middleware
+// and the propagator of package participant pass it on to other services.
+func WithRef(ctx context.Context, ref Ref) context.Context {
+	return context.WithValue(ctx, refKey{}, ref)
+}
+
+// RefFrom returns the current transaction: the one given to [WithRef], or else
+// that of the call being served.
+func RefFrom(ctx context.Context) (Ref, bool) {
+	if ref, ok := ctx.Value(refKey{}).(Ref); ok {
+		return ref, ref.ID != ""
+	}
+	call, _ := CallFrom(ctx)
+	return call.Transaction, call.Transaction.ID != ""
+}
