@@ -1,0 +1,20 @@
+// Package version says which build of Entente is running.
+package version
+
+import "runtime/debug"
+
+// version is set by a release build:
+//
+//	go build -ldflags "-X github.com/entente-tx/entente/internal/version.version=v1.2.3"
+var version string
+
+// String is the release's version, or else the one that Go recorded for the build.
+func String() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
+}
