@@ -20,6 +20,7 @@ const (
 	launchAttempts = 3
 	readyTimeout   = 2 * time.Minute
 	readyInterval  = 10 * time.Millisecond
+	ballastSize    = 64 << 20
 )
 
 // Server is a running Temporal server.
@@ -31,6 +32,11 @@ type Server struct {
 
 	temporal temporal.Server // nil until it has been started
 	ui       *webUI          // nil when off
+
+	// ballast is never touched, and so takes no RAM, but the collector counts it
+	// and runs less often. The cost is that much more garbage whatever the
+	// heap's size, where a higher GOGC would multiply the whole process's heap.
+	ballast []byte
 
 	stopOnce sync.Once
 	stopErr  error
@@ -49,6 +55,9 @@ func Start(ctx context.Context, cfg Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{cfg: cfg, log: newServerLog(cfg.Logger)}
+	if !cfg.Stock {
+		s.ballast = make([]byte, ballastSize)
+	}
 	if s.store, err = openStore(ctx, cfg); err != nil {
 		return nil, err
 	}
@@ -68,7 +77,7 @@ func (s *Server) start(ctx context.Context, dynamic dynamicconfig.Client) error 
 			return err
 		}
 	}
-	if err := s.launch(dynamic); err != nil {
+	if err := s.launch(dynamic, pickHosts); err != nil {
 		return err
 	}
 	if err := waitUntil(ctx, "the Temporal server", s.ping); err != nil {
@@ -86,16 +95,16 @@ func (s *Server) start(ctx context.Context, dynamic dynamicconfig.Client) error 
 
 // launch starts Temporal's services, again on other ports if some program took
 // one just after it was picked.
-func (s *Server) launch(dynamic dynamicconfig.Client) error {
+func (s *Server) launch(dynamic dynamicconfig.Client, pick func(Config) (hosts, error)) error {
 	for attempt := 1; ; attempt++ {
 		if err := probeConfigured(s.cfg); err != nil {
 			return err
 		}
-		hosts, err := pickHosts(s.cfg)
+		h, err := pick(s.cfg)
 		if err != nil {
 			return err
 		}
-		server, err := newTemporal(hosts, s.store, dynamic, s.log)
+		server, err := newTemporal(h, s.store, dynamic, s.log)
 		if fatal := new(fatalError); errors.As(err, &fatal) && fatal.lostPort() && attempt < launchAttempts {
 			// Only their finalizers can close the listeners of that attempt.
 			runtime.GC()
@@ -103,7 +112,7 @@ func (s *Server) launch(dynamic dynamicconfig.Client) error {
 			continue
 		}
 		if err == nil {
-			s.temporal, s.address = server, dialable(hosts.frontend())
+			s.temporal, s.address = server, dialable(h.frontend())
 			err = server.Start()
 		}
 		if err != nil {

@@ -56,15 +56,7 @@ func newTemporal(h hosts, st *store, dynamic dynamicconfig.Client, logger log.Lo
 
 	frontend := dialable(h.frontend()).String()
 	cfg := &config.Config{
-		Persistence: config.Persistence{
-			DefaultStore:     "main",
-			VisibilityStore:  "visibility",
-			NumHistoryShards: 1,
-			DataStores: map[string]config.DataStore{
-				"main":       {SQL: st.main},
-				"visibility": {SQL: st.visibility},
-			},
-		},
+		Persistence: st.persistence(),
 		ClusterMetadata: &cluster.Config{
 			FailoverVersionIncrement: 10,
 			MasterClusterName:        clusterName,

@@ -21,9 +21,19 @@ func tuned() dc.StaticClient {
 		// Every hop between a workflow and an activity waits for the next read
 		// of the shard's queue, by default for up to 50 ms.
 		dc.TransferProcessorMaxPollRPS.Key(): unlimited,
-		dc.TimerProcessorMaxPollRPS.Key():    unlimited,
-		// No timer fires sooner than this, by default a second.
+
+		// By default no timer or retry fires in less than a second. Most timers
+		// are time-outs that no longer matter, so they are still read in bunches.
+		dc.TimerProcessorMaxPollRPS.Key():   40,
 		dc.TimerProcessorMaxTimeShift.Key(): 20 * time.Millisecond,
+
+		// Lists may lag a little under load, and then a short workflow costs
+		// one visibility write in place of two.
+		dc.VisibilityProcessorMaxPollRPS.Key(): 5,
+		dc.VisibilityTaskBatchSize.Key():       1000,
+
+		// One write at a time would leave nothing to commit together.
+		dc.ShardIOConcurrency.Key(): 64,
 
 		// Partitions spread a queue over hosts. On one, they only part tasks
 		// from pollers.
@@ -41,7 +51,12 @@ func tuned() dc.StaticClient {
 		dc.MaxBufferedQueryCount.Key():               100,
 
 		// The default keeps 128,000 workflows, ended ones too, for an hour.
-		dc.HistoryCacheHostLevelMaxSize.Key(): 2048,
+		dc.HistoryCacheHostLevelMaxSize.Key(): 4096,
+
+		// By default 512 each, whose stacks are shrunk and grown over and over.
+		dc.TransferProcessorSchedulerWorkerCount.Key():   128,
+		dc.TimerProcessorSchedulerWorkerCount.Key():      32,
+		dc.VisibilityProcessorSchedulerWorkerCount.Key(): 32,
 	}
 }
 

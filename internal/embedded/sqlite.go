@@ -7,10 +7,13 @@ import (
 	"fmt"
 	"net/url"
 	"path/filepath"
+	"time"
 
 	"go.temporal.io/server/common/config"
 	"go.temporal.io/server/common/persistence/sql/sqlplugin/sqlite"
 	sqliteschema "go.temporal.io/server/schema/sqlite"
+
+	"github.com/entente-tx/entente/internal/groupcommit"
 )
 
 // layoutVersion counts this package's own changes to what a data folder holds.
@@ -21,11 +24,19 @@ type sqliteFile struct {
 	name    string
 	schema  string
 	version string
+	// tune changes the schema, unless the server is stock.
+	tune    func(script string) string
+	options groupcommit.Options
 }
 
+// Visibility has a file of its own, so that its writes hold up no workflow's.
 var (
-	mainFile       = sqliteFile{"temporal.db", "sqlite/v3/temporal", sqliteschema.Version}
-	visibilityFile = sqliteFile{"visibility.db", "sqlite/v3/visibility", sqliteschema.VisibilityVersion}
+	mainFile = sqliteFile{
+		name: "temporal.db", schema: "sqlite/v3/temporal", version: sqliteschema.Version, options: mainStoreOptions,
+	}
+	visibilityFile = sqliteFile{
+		name: "visibility.db", schema: "sqlite/v3/visibility", version: sqliteschema.VisibilityVersion, tune: leanIndexes,
+	}
 )
 
 func (st *store) openSQLite(ctx context.Context, cfg Config) error {
@@ -39,13 +50,35 @@ func (st *store) openSQLite(ctx context.Context, cfg Config) error {
 	}
 	st.closers = append(st.closers, unlock)
 
-	for _, file := range []sqliteFile{mainFile, visibilityFile} {
-		if err := file.prepare(ctx, dir); err != nil {
-			return fmt.Errorf("%s: %w", filepath.Join(dir, file.name), err)
-		}
+	if st.main, err = st.openFile(ctx, mainFile, dir, cfg.Stock); err != nil {
+		return err
 	}
-	st.main, st.visibility = mainFile.config(dir), visibilityFile.config(dir)
-	return nil
+	st.visibility, err = st.openFile(ctx, visibilityFile, dir, cfg.Stock)
+	return err
+}
+
+func (st *store) openFile(ctx context.Context, f sqliteFile, dir string, stock bool) (*config.SQL, error) {
+	if err := f.prepare(ctx, dir, stock); err != nil {
+		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, f.name), err)
+	}
+	cfg := &config.SQL{
+		PluginName:   sqlite.PluginName,
+		DatabaseName: f.uriPath(dir),
+		ConnectAttributes: map[string]string{
+			"mode": "rw", "journal_mode": "wal", "synchronous": "full", "busy_timeout": "10000",
+		},
+	}
+	if stock {
+		return cfg, nil
+	}
+	db, err := groupcommit.Open(f.dsn(dir), f.options)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, f.name), err)
+	}
+	st.closers = append(st.closers, db.Close)
+	cfg.PluginName, cfg.Connect = pluginName, connectTo(db)
+	cfg.MaxConnLifetime = time.Minute // Temporal's plugin never closes its reader otherwise
+	return cfg, nil
 }
 
 // uriPath is the file's path as it is written in a SQLite URI.
@@ -53,20 +86,22 @@ func (f sqliteFile) uriPath(dir string) string {
 	return (&url.URL{Path: filepath.ToSlash(filepath.Join(dir, f.name))}).EscapedPath()
 }
 
-func (f sqliteFile) config(dir string) *config.SQL {
-	return &config.SQL{
-		PluginName:   sqlite.PluginName,
-		DatabaseName: f.uriPath(dir),
-		ConnectAttributes: map[string]string{
-			"mode": "rw", "journal_mode": "wal", "synchronous": "full", "busy_timeout": "10000",
+func (f sqliteFile) dsn(dir string) string {
+	return "file:" + f.uriPath(dir) + "?" + url.Values{
+		"_time_format": {"sqlite"},
+		"_pragma": {
+			"busy_timeout=10000", "journal_mode=wal", "synchronous=full",
+			"temp_store=memory",       // the journal of savepoints
+			"cache_size=-16384",       // KiB
+			"wal_autocheckpoint=4096", // pages; a longer log copies a busy page back less often
 		},
-	}
+	}.Encode()
 }
 
 // prepare creates the schema, or checks the one that is there. It is one
 // transaction, so a crash in the first start leaves an empty database.
-func (f sqliteFile) prepare(ctx context.Context, dir string) (err error) {
-	db, err := sql.Open("sqlite", "file:"+f.uriPath(dir)+"?_pragma=journal_mode=wal&_pragma=synchronous=full")
+func (f sqliteFile) prepare(ctx context.Context, dir string, stock bool) (err error) {
+	db, err := sql.Open("sqlite", f.dsn(dir))
 	if err != nil {
 		return err
 	}
@@ -92,6 +127,9 @@ func (f sqliteFile) prepare(ctx context.Context, dir string) (err error) {
 	script, err := schemaScript(f.schema)
 	if err != nil {
 		return err
+	}
+	if f.tune != nil && !stock {
+		script = f.tune(script)
 	}
 	_, err = db.ExecContext(ctx, "BEGIN;\n"+script+`;
 		CREATE TABLE entente_format (version TEXT NOT NULL);

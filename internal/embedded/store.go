@@ -42,6 +42,16 @@ func openStore(ctx context.Context, cfg Config) (*store, error) {
 	return st, nil
 }
 
+func (st *store) persistence() config.Persistence {
+	return config.Persistence{
+		DefaultStore:    "main",
+		VisibilityStore: "visibility",
+		// Shards spread work over hosts. On one, each more is only more queues to read.
+		NumHistoryShards: 1,
+		DataStores:       map[string]config.DataStore{"main": {SQL: st.main}, "visibility": {SQL: st.visibility}},
+	}
+}
+
 func (st *store) close() error {
 	var err error
 	for _, closer := range slices.Backward(st.closers) {
