@@ -7,14 +7,15 @@ import (
 	"time"
 )
 
-// JSON encodes v as a participant's data or a plan's input. If v can't be
-// encoded, the result is refused where it is used, with the encoder's error.
+// JSON encodes v as a participant's data or a plan's input. Text in v is never
+// taken for a reference. If v can't be encoded, the result is refused where it is
+// used, with the encoder's error.
 func JSON[T any](v T) json.RawMessage {
 	data, err := json.Marshal(v)
 	if err != nil {
 		return json.RawMessage(encodeFailed + err.Error())
 	}
-	return data
+	return bytes.ReplaceAll(data, []byte("${"), []byte(`\u0024{`))
 }
 
 const encodeFailed = "\x00"

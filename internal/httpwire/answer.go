@@ -47,7 +47,7 @@ func ReadAnswer(kind tx.Kind, verb tx.Verb, resp *http.Response) tx.Answer {
 		return tx.Answer{Kind: tx.AnswerAbsent}
 	case code == http.StatusRequestTimeout, code == http.StatusTooEarly, code == http.StatusTooManyRequests, code < 300, code >= 500:
 		failure.Kind, failure.RetryAfter = tx.AnswerUnknown, RetryAfter(resp.Header)
-	case code < 400 && verb == tx.VerbDo:
+	case code < 400:
 		failure.Reason += " (a redirect is never followed)"
 	}
 	switch damage := tx.Damage(strings.ToLower(resp.Header.Get(HeaderHeuristic))); damage {
@@ -98,7 +98,8 @@ func success(kind tx.Kind, verb tx.Verb, header http.Header, body []byte, tooLon
 func RetryAfter(h http.Header) time.Duration {
 	value := h.Get("Retry-After")
 	if seconds, err := strconv.ParseInt(value, 10, 64); err == nil {
-		return time.Duration(min(max(seconds, 0), int64(maxRetryAfter.Seconds()))) * time.Second
+		// A header of 0 means at once, and must differ from no header.
+		return max(time.Duration(min(max(seconds, 0), int64(maxRetryAfter.Seconds())))*time.Second, time.Millisecond)
 	}
 	if date, err := http.ParseTime(value); err == nil {
 		return min(max(time.Until(date), 0), maxRetryAfter)

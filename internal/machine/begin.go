@@ -1,0 +1,190 @@
+package machine
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/entente-tx/entente/internal/refs"
+	"github.com/entente-tx/entente/tx"
+)
+
+// Defaults. Stored transactions rely on them, so they never change.
+const (
+	defaultAtomicTimeout  = time.Minute
+	defaultAttentionAfter = 5 * time.Minute
+	defaultCallTimeout    = 10 * time.Second
+	defaultAttempts       = 5
+	defaultInterval       = time.Second
+	defaultMaxInterval    = time.Minute
+)
+
+// Definition is all that a transaction begins with.
+type Definition struct {
+	Plan  tx.Plan         `json:"plan,omitzero"`
+	Input json.RawMessage `json:"input,omitempty"`
+	// Parent and Depth are set for a nested transaction.
+	Parent tx.Ref `json:"parent,omitzero"`
+	Depth  int    `json:"depth,omitempty"`
+	// As is a nested transaction's name in its parent. It defaults to its ID.
+	As string `json:"as,omitempty"`
+}
+
+// Begin returns a new transaction, or [tx.InvalidError]s. A plan with no steps or
+// participants stays open for them. Without input, references to it go unchecked.
+func Begin(protocol Protocol, ref tx.Ref, def Definition, now Time) (Machine, error) {
+	if err := errors.Join(def.Plan.Validate(), tx.ValidateData("input", def.Input), def.validateNesting()); err != nil {
+		return Machine{}, err
+	}
+	plan := withDefaults(def.Plan)
+	t := &Transaction{Ref: ref, Plan: plan, Input: def.Input, Began: now, Now: now}
+	t.Plan.Steps, t.Plan.Participants = nil, nil
+	t.Declared = len(plan.Steps)+len(plan.Participants) > 0
+	t.Asked, t.Size = t.Declared, sizeOf(def.Input)
+	if def.Parent.ID != "" {
+		t.Nesting = Nesting{Parent: def.Parent, Depth: def.Depth, As: cmp.Or(def.As, string(ref.ID))}
+	}
+	if plan.Timeout > 0 {
+		t.Deadline = now.Add(plan.Timeout)
+	}
+	if err := protocol.Declare(t, plan); err != nil {
+		return Machine{}, err
+	}
+	m := Machine{t, protocol}
+	m.advance()
+	return m, nil
+}
+
+func withDefaults(p tx.Plan) tx.Plan {
+	p.Kind = cmp.Or(p.Kind, tx.Saga)
+	p.AttentionAfter = cmp.Or(p.AttentionAfter, defaultAttentionAfter)
+	p.Retry = fillRetry(p.Retry, tx.Retry{Attempts: defaultAttempts, Interval: defaultInterval, MaxInterval: defaultMaxInterval})
+	p.Recovery, p.OnRefusedConfirm = cmp.Or(p.Recovery, tx.Backward), cmp.Or(p.OnRefusedConfirm, tx.ConfirmAttention)
+	if p.Kind == tx.Atomic {
+		p.Timeout = cmp.Or(p.Timeout, defaultAtomicTimeout)
+	}
+	return p
+}
+
+// fillRetry takes what r leaves out from outer. What r does say wins where the two clash.
+func fillRetry(r, outer tx.Retry) tx.Retry {
+	r.Attempts = cmp.Or(r.Attempts, outer.Attempts)
+	r.MaxInterval = cmp.Or(r.MaxInterval, max(outer.MaxInterval, r.Interval))
+	r.Interval = cmp.Or(r.Interval, min(outer.Interval, r.MaxInterval))
+	return r
+}
+
+// RetryOf returns the retry policy of p, with every field set.
+func (t *Transaction) RetryOf(p *Party) tx.Retry { return fillRetry(p.Retry, t.Plan.Retry) }
+
+// Fingerprint is the same for two definitions if they mean the same transaction.
+func (d Definition) Fingerprint() string {
+	d.Plan = withDefaults(d.Plan)
+	if len(d.Input) == 0 {
+		d.Input = json.RawMessage("{}")
+	}
+	d.Parent.Namespace = ""
+	sum := sha256.Sum256(canonical(tx.JSON(d)))
+	return hex.EncodeToString(sum[:16])
+}
+
+// canonical rewrites JSON so that spacing, escapes and the order of keys make no difference.
+func canonical(data json.RawMessage) []byte {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	var value any
+	if decoder.Decode(&value) != nil {
+		return []byte("null")
+	}
+	return tx.JSON(value)
+}
+
+// sizeOf is how many bytes v takes in the stored state.
+func sizeOf[T any](v T) int { return len(tx.JSON(v)) }
+
+// Reserve takes n bytes of the transaction's total, or returns an error that names the limit.
+func (t *Transaction) Reserve(n int) error {
+	if t.Size+n > tx.MaxTotal {
+		return &tx.InvalidError{Limit: true, Problem: "a transaction holds at most 1 MiB of names, addresses, data and results together: " +
+			"store large data elsewhere, and pass its key"}
+	}
+	t.Size += n
+	return nil
+}
+
+// Add appends a party, within the limits.
+func (t *Transaction) Add(p Party) error {
+	if len(t.Parties) >= tx.MaxParticipants {
+		return &tx.InvalidError{Limit: true, Problem: fmt.Sprintf("a transaction has at most %d participants: split it, or nest it", tx.MaxParticipants)}
+	}
+	if err := t.Reserve(sizeOf(p.Spec)); err != nil {
+		return err
+	}
+	t.Parties = append(t.Parties, p)
+	return nil
+}
+
+// DeclareParticipants enlists a plan's participants, with its input filled in.
+func (t *Transaction) DeclareParticipants(protocol Protocol, members []tx.Participant) error {
+	var errs []error
+	lookup := func(ref refs.Ref) (json.RawMessage, error) {
+		if ref.Step != "" {
+			return nil, fmt.Errorf("%s: participants run side by side, so none has another's result: use a saga", ref)
+		}
+		return t.InputValue(ref)
+	}
+	t.Parties = slices.Grow(t.Parties, len(members))
+	for i, member := range members {
+		var dataErr, urlErr error
+		member.Data, dataErr = FillData(member.Data, lookup)
+		member.URL, urlErr = refs.URL(member.URL, lookup)
+		p := Party{Spec: specOf(member.Enlistment())}
+		// A volatile participant may enlist others as it prepares, which a local call would keep waiting.
+		p.Fast = t.Plan.Fast && p.Queue == "" && p.Protocol != tx.Volatile
+		errs = append(errs, Blame(dataErr, "participants[%d].data", i), Blame(urlErr, "participants[%d].url", i),
+			Blame(protocol.Admit(t, &p), "participants[%d].protocol", i))
+		if err := t.Add(p); err != nil {
+			return Blame(err, "participants[%d]", i)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// StandIn is the value of a reference that can't be known while a plan is checked.
+var StandIn = json.RawMessage(`"x"`)
+
+// InputValue returns what a reference to the input stands for.
+func (t *Transaction) InputValue(ref refs.Ref) (json.RawMessage, error) {
+	if len(t.Input) == 0 {
+		return StandIn, nil
+	}
+	return ref.In(bytes.TrimSpace(t.Input))
+}
+
+// FillData fills in data's references, and holds the result to the limit on data.
+func FillData(data json.RawMessage, lookup refs.Lookup) (json.RawMessage, error) {
+	filled, err := refs.JSON(data, lookup)
+	if err == nil && !bytes.Equal(filled, data) {
+		err = tx.ValidateData("", filled)
+	}
+	return filled, err
+}
+
+// Blame turns err, if there is one, into a [tx.InvalidError] about the given field.
+func Blame(err error, field string, index int) error {
+	if err == nil {
+		return nil
+	}
+	blamed := tx.InvalidError{Problem: err.Error()}
+	if invalid, ok := errors.AsType[*tx.InvalidError](err); ok {
+		blamed = *invalid
+	}
+	blamed.Field = fmt.Sprintf(field, index)
+	return &blamed
+}

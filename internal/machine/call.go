@@ -1,0 +1,243 @@
+package machine
+
+import (
+	"cmp"
+	"encoding/json"
+	"hash/fnv"
+	"time"
+
+	"github.com/entente-tx/entente/tx"
+)
+
+// Effort is how long a call with an unknown answer is repeated.
+type Effort string
+
+const (
+	// Bounded repeats it up to the retry policy's attempts.
+	Bounded Effort = "bounded"
+	// Endless never gives up.
+	Endless Effort = "endless"
+	// Brief tries a few times, and stops at the first that times out. It is for calls that nothing depends on.
+	Brief Effort = "brief"
+)
+
+const briefAttempts = 3
+
+// Call is what a party still has to answer.
+type Call struct {
+	Verb   tx.Verb `json:"verb"`
+	Effort Effort  `json:"effort"`
+	// Due is the earliest time for the next attempt.
+	Due Time `json:"due,omitempty"`
+	// Failures counts the attempts that were used up.
+	Failures int `json:"failures,omitempty"`
+	// Streak counts the answers in a row that were of the kind Last.
+	Streak int    `json:"streak,omitempty"`
+	Last   Excuse `json:"last,omitempty"`
+	// Since is when the present run of failures began.
+	Since Time `json:"since,omitempty"`
+	// Parked is set if it was refused, and waits for an operator.
+	Parked bool `json:"parked,omitempty"`
+	// Alarm is set if it needs attention at once, but is still being sent.
+	Alarm bool `json:"alarm,omitempty"`
+}
+
+// Excuse is why an attempt brought no last word.
+type Excuse string
+
+// The excuses.
+const (
+	Failing  Excuse = "failing"
+	Working  Excuse = "working"
+	Unserved Excuse = "unserved"
+)
+
+// Flight is an attempt that has been sent and not answered. A party has at most one,
+// so that an undo never races its own do while that can be avoided.
+type Flight struct {
+	ID   int     `json:"id"`
+	Verb tx.Verb `json:"verb"`
+	// Open marks a flight that may last without bound, and so must be recalled when it is no longer wanted.
+	Open     bool `json:"open,omitempty"`
+	Recall   bool `json:"recall,omitempty"`
+	Recalled bool `json:"recalled,omitempty"`
+	// LostUntil is set if its answer can't arrive. It is when the request has surely timed out.
+	LostUntil Time `json:"lost_until,omitempty"`
+}
+
+// Reply is a participant's answer, with what its delivery showed.
+type Reply struct {
+	tx.Answer
+	// Unsent says that the request surely did not reach the participant.
+	Unsent bool `json:"unsent,omitempty"`
+	// Free says that it was no fault of the participant's, and uses up no attempt.
+	Free bool `json:"free,omitempty"`
+	// Unserved says that nobody took it from its task queue.
+	Unserved bool `json:"unserved,omitempty"`
+	// Again asks for the next attempt at once, on the ordinary path.
+	Again    bool `json:"again,omitempty"`
+	TimedOut bool `json:"timed_out,omitempty"`
+	// Doubt marks a refusal that does not prove that nothing changed.
+	Doubt bool `json:"doubt,omitempty"`
+	// Alarm asks for attention without stopping the attempts.
+	Alarm bool `json:"alarm,omitempty"`
+	// Repeats is how many attempts came before this one, in the same dispatch.
+	Repeats int `json:"repeats,omitempty"`
+	// Traits come with a Go step's answers.
+	Traits *Traits `json:"traits,omitempty"`
+	// Mismatch says that, by its Traits, the step should not have been given this call.
+	Mismatch bool `json:"mismatch,omitempty"`
+}
+
+// Final reports whether the answer is the participant's last word on a call.
+func (r Reply) Final() bool { return r.Kind != tx.AnswerUnknown && r.Kind != tx.AnswerWorking }
+
+// Want asks for a call. Asking again for the same verb changes only the effort.
+func (p *Party) Want(verb tx.Verb, effort Effort) {
+	if p.Call.Verb != verb {
+		p.Call, p.Attempts = Call{Verb: verb}, 0
+	}
+	p.Call.Effort = effort
+}
+
+// Wanted reports whether the party has a call to answer.
+func (p *Party) Wanted() bool { return p.Call.Verb != "" }
+
+// Drop withdraws the party's call. An attempt in flight is left to end, and its answer still counts.
+func (p *Party) Drop() { p.Call = Call{} }
+
+// Flying reports whether an attempt is in flight.
+func (p *Party) Flying() bool { return p.Flight.ID != 0 }
+
+// Park holds a call until an operator retries or resolves it.
+func (p *Party) Park(verb tx.Verb) { p.Call = Call{Verb: verb, Effort: Endless, Parked: true} }
+
+// Stuck reports whether p needs attention.
+func (t *Transaction) Stuck(p *Party) bool {
+	at := t.stuckAt(p)
+	return p.Call.Parked || p.Call.Alarm || at != 0 && at <= t.Now
+}
+
+func (t *Transaction) stuckAt(p *Party) Time {
+	if p.Call.Since == 0 || p.Call.Effort == Brief {
+		return 0
+	}
+	return p.Call.Since.Add(t.Plan.AttentionAfter)
+}
+
+// Answer takes the reply to a dispatch. A second reply to the same one is ignored.
+func (m Machine) Answer(now Time, d Dispatch, reply Reply) {
+	m.change(now, func() {
+		if p := &m.Parties[d.Party]; p.Flight.ID == d.Flight {
+			m.land(p, reply)
+		}
+	})
+}
+
+func (m Machine) land(p *Party, reply Reply) {
+	verb := p.Flight.Verb
+	wanted := p.Call.Verb == verb && !p.Call.Parked
+	p.Flight = Flight{}
+	if p.Over() && !wanted {
+		return
+	}
+	if verb.FirstPhase() {
+		p.Sent += reply.Repeats
+		if reply.Unsent {
+			p.Sent--
+		}
+	}
+	if wanted {
+		p.Attempts += reply.Repeats
+	}
+	if reply.Traits != nil {
+		p.Learnt = reply.Traits
+	}
+	if reply.Reason != "" {
+		p.Error = Clip(reply.Reason)
+	}
+	if !reply.Final() && (!wanted || !reply.Mismatch && m.backOff(p, reply)) {
+		return
+	}
+	if wanted {
+		p.Drop()
+	}
+	if !p.Over() {
+		if reply.Result != nil && (verb.FirstPhase() || verb == tx.VerbRecover) {
+			m.KeepResult(p, reply.Result)
+		}
+		m.Protocol.Answer(m.Transaction, p, verb, reply)
+	}
+}
+
+// KeepResult stores p's result if it fits. The work is done either way.
+func (t *Transaction) KeepResult(p *Party, result json.RawMessage) {
+	err := tx.ValidateData("", result)
+	if err == nil {
+		err = t.Reserve(sizeOf(result))
+	}
+	if err != nil {
+		p.Error, result = Clip("its result was dropped: "+err.Error()), nil
+	}
+	p.Result = result
+}
+
+// backOff sets the time of the next attempt, or reports false if there is to be none.
+func (t *Transaction) backOff(p *Party, reply Reply) bool {
+	call, retry := &p.Call, t.RetryOf(p)
+	if call.Verb == tx.VerbDo && !p.Idempotent() && !reply.Unsent && (reply.Kind == tx.AnswerUnknown || p.Has(tx.VerbRecover)) {
+		return false
+	}
+	if reply.Again {
+		call.Due = 0
+		return true
+	}
+	excuse := Failing
+	switch {
+	case reply.Kind == tx.AnswerWorking:
+		excuse, call.Since = Working, 0
+	case reply.Unserved:
+		excuse = Unserved
+	case !reply.Free:
+		call.Failures++
+	}
+	if excuse != Working {
+		call.Since = cmp.Or(call.Since, t.Now)
+	}
+	if call.Last != excuse {
+		call.Last, call.Streak = excuse, 0
+	}
+	call.Streak += 1 + reply.Repeats
+	call.Alarm = reply.Alarm
+	if call.Effort == Bounded && call.Failures >= retry.Attempts ||
+		call.Effort == Brief && (p.Attempts >= briefAttempts || reply.TimedOut || reply.Unserved) {
+		return false
+	}
+	if excuse == Unserved {
+		// It has waited in the queue already, and waits there again, so a new worker gets it at once.
+		call.Due = 0
+		return true
+	}
+	if call.Effort == Brief {
+		retry.MaxInterval, reply.RetryAfter = min(retry.MaxInterval, time.Second), 0
+	}
+	call.Due = t.Now.Add(Wait(retry, call.Streak, reply.Answer, t.Ref.Incarnation+p.Name))
+	return true
+}
+
+// Wait is the pause after the n-th answer in a row that was no last word. It doubles
+// up to the policy's cap, less up to a fifth of jitter so that calls that failed
+// together spread out. The jitter comes from seed, because a machine has no dice.
+func Wait(retry tx.Retry, n int, answer tx.Answer, seed string) time.Duration {
+	if answer.Kind == tx.AnswerWorking && answer.RetryAfter > 0 {
+		return answer.RetryAfter
+	}
+	wait := retry.Interval
+	for i := 1; i < n && wait < retry.MaxInterval; i++ {
+		wait *= 2
+	}
+	wait = min(wait, retry.MaxInterval)
+	hash := fnv.New32a()
+	_, _ = hash.Write(append([]byte{byte(n), byte(n >> 8)}, seed...))
+	return max(wait-wait/5/1024*time.Duration(hash.Sum32()%1024), answer.RetryAfter)
+}

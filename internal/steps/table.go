@@ -1,0 +1,54 @@
+// Package steps holds the state table of one saga step, as its coordinator sees it.
+package steps
+
+import "github.com/entente-tx/entente/internal/machine"
+
+// The states of a step.
+const (
+	Waiting    machine.State = "Waiting"    // for the steps before it
+	Working    machine.State = "Working"    // do has been asked for
+	Recovering machine.State = "Recovering" // do can't be repeated, so it is asked what happened
+	Ready      machine.State = "Ready"      // do is done
+	InDoubt    machine.State = "InDoubt"    // it may hold work that is not wanted
+	Confirming machine.State = "Confirming"
+	Confirmed  machine.State = "Confirmed"
+	Retrying   machine.State = "Retrying" // confirm was refused, and this round is being canceled
+	Canceling  machine.State = "Canceling"
+	Undoing    machine.State = "Undoing"
+	Ended      machine.State = "Ended"
+)
+
+// What happens to a step.
+const (
+	Start   machine.Input = "start"   // a round begins
+	Done    machine.Input = "done"    // its call is done
+	Lose    machine.Input = "lose"    // the answer of a do that is not idempotent is lost
+	Doubt   machine.Input = "doubt"   // it failed or was stopped, and may have run
+	Clear   machine.Input = "clear"   // it is known to hold nothing
+	Confirm machine.Input = "confirm" // the saga commits
+	Retry   machine.Input = "retry"   // confirm was refused, and the policy is to retry
+	Cancel  machine.Input = "cancel"
+	Undo    machine.Input = "undo"
+	Leave   machine.Input = "leave" // its work stays: as decided, or for want of an undo
+)
+
+// Table returns the step's transitions.
+func Table() *machine.Table { return table }
+
+var table = &machine.Table{
+	States:    []machine.State{Waiting, Working, Recovering, Ready, InDoubt, Confirming, Confirmed, Retrying, Canceling, Undoing, Ended},
+	Inputs:    []machine.Input{Start, Done, Lose, Doubt, Clear, Confirm, Retry, Cancel, Undo, Leave},
+	Otherwise: machine.Invalid,
+	Rows: map[machine.State]machine.Row{
+		Waiting:    {Start: {To: Working}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
+		Working:    {Done: {To: Ready}, Lose: {To: Recovering}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
+		Recovering: {Done: {To: Ready}, Start: {To: Working}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
+		Ready:      {Confirm: {To: Confirming}, Cancel: {To: Canceling}, Undo: {To: Undoing}, Clear: {To: Ended}, Leave: {To: Ended}},
+		InDoubt:    {Done: {To: Ready}, Cancel: {To: Canceling}, Undo: {To: Undoing}, Clear: {To: Ended}, Leave: {To: Ended}},
+		Confirming: {Done: {To: Confirmed}, Retry: {To: Retrying}, Doubt: {To: InDoubt}},
+		Confirmed:  {Undo: {To: Undoing}, Leave: {To: Ended}},
+		Retrying:   {Start: {To: Working}},
+		Canceling:  {Done: {To: Ended}},
+		Undoing:    {Done: {To: Ended}, Doubt: {To: InDoubt}},
+	},
+}
