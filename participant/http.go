@@ -22,7 +22,7 @@ func HTTPHandler(h tx.Handler) http.Handler {
 			// A body that broke off says nothing about the next attempt, so it is no refusal.
 			http.Error(w, "reading the call: "+err.Error(), http.StatusRequestTimeout)
 		default:
-			WriteAnswer(w, call, h.Handle(req.Context(), call))
+			httpwire.WriteAnswer(w, call.Verb, h.Handle(req.Context(), call))
 		}
 	})
 }
@@ -37,7 +37,11 @@ func ReadCall(req *http.Request) (tx.Call, error) {
 	return call, err
 }
 
-// WriteAnswer sends the answer to call, for a handler of one's own.
-func WriteAnswer(w http.ResponseWriter, call tx.Call, answer tx.Answer) {
-	httpwire.WriteAnswer(w, call.Verb, answer)
+// WriteAnswer answers call with what [Guard] returned.
+func WriteAnswer[R any](w http.ResponseWriter, call tx.Call, result R, err error) {
+	var e entry
+	if err == nil {
+		_ = keep(&e, call.Verb, result) // the work is done, even if its result can't be sent
+	}
+	httpwire.WriteAnswer(w, call.Verb, answerOf(call.Verb, e, err))
 }
