@@ -24,7 +24,7 @@ import (
 
 const pluginName = "entente-sqlite"
 
-//nolint:gochecknoinits // Temporal's registry of plugins has no lock, so this is the only safe time.
+// Temporal's registry of plugins has no lock, so this is the only safe time.
 func init() { temporalsql.RegisterPlugin(pluginName, plugin{}) }
 
 // plugin is Temporal's SQLite store with writes going through groupcommit.

@@ -48,7 +48,7 @@ func Build(t TB, pkg string) string {
 	checkout := sha256.Sum256([]byte(root))
 	dir := cacheDir(t, fmt.Sprintf("bin-%x", checkout[:6]), strings.ReplaceAll(filepath.Clean(pkg), "/", "_"))
 	once, _ := builds.LoadOrStore(pkg, sync.OnceValues(func() (string, error) { return build(root, pkg, dir) }))
-	path, err := once.(func() (string, error))() //nolint:errcheck,forcetypeassert // Stored just above.
+	path, err := once.(func() (string, error))() //nolint:errcheck // Stored just above.
 	must(t, err, "build "+pkg)
 	return path
 }

@@ -22,7 +22,7 @@ func FreePort(t TB) int {
 	t.Helper()
 	dir := cacheDir(t, "ports")
 	for range portCount {
-		port := firstPort + rand.IntN(portCount) //nolint:gosec // Not a secret.
+		port := firstPort + rand.IntN(portCount)
 		lock := flock.New(filepath.Join(dir, strconv.Itoa(port)))
 		locked, err := lock.TryLock()
 		must(t, err, "reserve a port")

@@ -45,7 +45,7 @@ func StartPostgres(t TB, opts PostgresOptions) *Postgres {
 		Path: initdb, Dir: dir, user: owner,
 		Args: []string{"-D", data, "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync"},
 	})
-	must(t, os.Chmod(data, 0o700), "protect the data folder") //nolint:gosec // A folder.
+	must(t, os.Chmod(data, 0o700), "protect the data folder")
 	handOver(t, dir, owner)
 
 	port := FreePort(t)
