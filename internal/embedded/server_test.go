@@ -16,6 +16,7 @@ import (
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/temporal"
+	"go.temporal.io/server/common/dynamicconfig"
 	"go.temporal.io/server/common/primitives"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
@@ -209,4 +210,14 @@ func TestFilesAreFullySynced(t *testing.T) {
 		require.Equal(t, "wal 2", mode)
 		require.NoError(t, db.Close())
 	}
+}
+
+func TestSettingsOfTheComposeFileAreKnownToTemporal(t *testing.T) {
+	t.Parallel()
+	file, err := os.ReadFile(filepath.Join(testenv.Root(t), "docker", "dynamicconfig.yaml"))
+	require.NoError(t, err)
+	loaded := dynamicconfig.LoadYamlFile(file)
+	require.Empty(t, loaded.Errors)
+	require.Empty(t, loaded.Warnings)
+	require.NotEmpty(t, loaded.Map)
 }
