@@ -69,20 +69,23 @@ func entryFor(call tx.Call) (entry, error) {
 	return entry{branch: call.Branch, ref: call.Transaction, participant: call.Participant}, nil
 }
 
-const columns = "branch, state, result, reason, namespace, transaction_id, incarnation, participant, runtime, saved, updated_ms"
+const (
+	columns       = "branch, state, result, reason, namespace, transaction_id, incarnation, participant, runtime, saved, updated_ms"
+	selectEntries = "SELECT " + columns + " FROM {journal} "
+)
 
 func (j *Journal) writeStatements() {
 	const row = "{journal} (" + columns + ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 	j.insertSQL = j.sql(j.insertIfAbsent(row))
-	j.selectSQL = j.sql("SELECT " + columns + " FROM {journal} WHERE branch = ?")
+	selectSQL := j.sql(selectEntries + "WHERE branch = ?")
 	j.updateSQL = j.sql("UPDATE {journal} SET state = ?, result = ?, reason = ?, runtime = ?, saved = ?, updated_ms = ? WHERE branch = ?")
-	j.claimSQL, j.lockSQL = j.insertSQL, j.selectSQL+" FOR UPDATE"
+	j.claimSQL, j.lockSQL = j.insertSQL, selectSQL+" FOR UPDATE"
 	switch j.dialect {
 	case MySQL:
 		// INSERT IGNORE would share its lock, and rivals that then lock the row would deadlock.
 		j.claimSQL = j.sql("INSERT INTO " + row + " ON DUPLICATE KEY UPDATE branch = branch")
 	case SQLite:
-		j.lockSQL = j.selectSQL // the claim has locked the whole database
+		j.lockSQL = selectSQL // the claim has locked the whole database
 	case PostgreSQL:
 	}
 }
@@ -110,7 +113,9 @@ func storable(s string, size int) string {
 	return strings.ReplaceAll(strings.ToValidUTF8(s[:min(len(s), size)], "?"), "\x00", "?")
 }
 
-func scanEntry(row interface{ Scan(...any) error }) (e entry, err error) {
+type scanner interface{ Scan(into ...any) error }
+
+func scanEntry(row scanner) (e entry, err error) {
 	err = row.Scan(&e.branch, &e.state, &e.result, &e.reason, &e.ref.Namespace, &e.ref.ID, &e.ref.Incarnation,
 		&e.participant, &e.runtime, &e.saved, &e.updated)
 	return e, err
@@ -136,46 +141,36 @@ func (j *Journal) update(ctx context.Context, t *sql.Tx, e entry) error {
 }
 
 // read returns a branch's row as it was last committed. Its state is absent if there is none.
-func (j *Journal) read(ctx context.Context, branch tx.Branch) (e entry, err error) {
-	err = j.look(ctx, func(t *sql.Tx) error {
-		e, err = scanEntry(t.QueryRowContext(ctx, j.selectSQL, string(branch)))
-		return err
-	})
-	if errors.Is(err, sql.ErrNoRows) {
-		return entry{}, nil
+func (j *Journal) read(ctx context.Context, branch tx.Branch) (entry, error) {
+	entries, err := query(ctx, j, scanEntry, selectEntries+"WHERE branch = ?", string(branch))
+	if len(entries) == 0 {
+		return entry{}, err
 	}
-	return e, err
+	return entries[0], err
 }
 
-// list returns the rows that the rest of a SELECT picks.
-func (j *Journal) list(ctx context.Context, rest string, args ...any) (entries []entry, err error) {
-	err = j.look(ctx, func(t *sql.Tx) error {
-		entries = nil
-		rows, err := t.QueryContext(ctx, j.sql("SELECT "+columns+" FROM {journal} "+rest), args...)
+func query[T any](ctx context.Context, j *Journal, scan func(scanner) (T, error), statement string, args ...any) ([]T, error) {
+	var all []T
+	err := j.housekeep(ctx, func(t *sql.Tx) error {
+		all = nil
+		rows, err := t.QueryContext(ctx, j.sql(statement), args...)
 		if err != nil {
 			return err
 		}
 		defer rows.Close()
 		for rows.Next() {
-			e, err := scanEntry(rows)
+			one, err := scan(rows)
 			if err != nil {
 				return err
 			}
-			entries = append(entries, e)
+			all = append(all, one)
 		}
 		return rows.Err()
 	})
-	return entries, err
-}
-
-// look is transact for reads. Whatever level business code has asked for, they take
-// no locks and see only what is committed.
-func (j *Journal) look(ctx context.Context, fn func(*sql.Tx) error) error {
-	reader := *j
-	if j.dialect != SQLite {
-		reader.isolation = sql.LevelReadCommitted
+	if err != nil {
+		return nil, fmt.Errorf("reading the journal: %w", err)
 	}
-	return reader.transact(ctx, fn)
+	return all, nil
 }
 
 // errUnchanged ends a transaction that has nothing to write.

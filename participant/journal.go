@@ -33,7 +33,7 @@ type Journal struct {
 	isolation sql.IsolationLevel
 	names     *strings.Replacer
 	// Statements of every call, prepared as text once.
-	insertSQL, claimSQL, selectSQL, lockSQL, updateSQL string
+	insertSQL, claimSQL, lockSQL, updateSQL string
 	// writer queues this process's transactions on SQLite, which has one writer and no queue of its own.
 	writer chan struct{}
 }
@@ -100,6 +100,16 @@ func (j *Journal) transact(ctx context.Context, fn func(*sql.Tx) error) error {
 			return busy(err)
 		}
 	}
+}
+
+// housekeep is transact for work without business code. Whatever level that has asked
+// for, this sees only what is committed, and locks no more than it changes.
+func (j *Journal) housekeep(ctx context.Context, fn func(*sql.Tx) error) error {
+	relaxed := *j
+	if j.dialect != SQLite {
+		relaxed.isolation = sql.LevelReadCommitted
+	}
+	return relaxed.transact(ctx, fn)
 }
 
 // busy keeps only the text of err, so that a refusal made of a deadlock is a refusal no more.

@@ -88,7 +88,7 @@ func Migrate(ctx context.Context, db *sql.DB, o Options) error {
 	if j.dialect == PostgreSQL {
 		statements = append([]string{migrationLock}, statements...)
 	}
-	err = j.transact(ctx, func(t *sql.Tx) error {
+	err = j.housekeep(ctx, func(t *sql.Tx) error {
 		for _, statement := range statements {
 			if _, err := t.ExecContext(ctx, statement); err != nil {
 				return err
@@ -117,7 +117,7 @@ func (j *Journal) migrationFrom(version int) []string {
 }
 
 func (j *Journal) version(ctx context.Context) (version int, err error) {
-	err = j.transact(ctx, func(t *sql.Tx) error { return t.QueryRowContext(ctx, j.sql(versionQuery)).Scan(&version) })
+	err = j.housekeep(ctx, func(t *sql.Tx) error { return t.QueryRowContext(ctx, j.sql(versionQuery)).Scan(&version) })
 	return version, err
 }
 

@@ -26,9 +26,9 @@ func (c Call) Key() string { return string(c.Branch) + "-" + string(c.Verb) }
 
 type callKey struct{}
 
-// WithCall returns a context that carries c.
+// WithCall returns a context that carries c, and in which c's transaction is the current one.
 func WithCall(ctx context.Context, c Call) context.Context {
-	return context.WithValue(ctx, callKey{}, c)
+	return context.WithValue(WithRef(ctx, c.Transaction), callKey{}, c)
 }
 
 // CallFrom returns the call that a [Handler] is serving. Code that may also run

@@ -10,12 +10,9 @@ func WithRef(ctx context.Context, ref Ref) context.Context {
 	return context.WithValue(ctx, refKey{}, ref)
 }
 
-// RefFrom returns the current transaction: the one given to [WithRef], or else
-// that of the call being served.
+// RefFrom returns the current transaction: the one given to [WithRef], or that of the
+// call being served, whichever came last.
 func RefFrom(ctx context.Context) (Ref, bool) {
-	if ref, ok := ctx.Value(refKey{}).(Ref); ok {
-		return ref, ref.ID != ""
-	}
-	call, _ := CallFrom(ctx)
-	return call.Transaction, call.Transaction.ID != ""
+	ref, _ := ctx.Value(refKey{}).(Ref)
+	return ref, ref.ID != ""
 }

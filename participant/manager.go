@@ -1,0 +1,201 @@
+package participant
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/entente-tx/entente/internal/text"
+	"github.com/entente-tx/entente/internal/wsba"
+	"github.com/entente-tx/entente/tx"
+)
+
+// Manager is one enlisted participant's voice. Each report is saved, and then sent
+// until the coordinator answers. If ctx ends first, [Runtime.Run] goes on sending it.
+//
+// Every method is safe to repeat. One that the participant's state doesn't allow
+// returns [tx.ErrWrongState]. Don't call them from the runtime's own business code.
+type Manager[R any] struct {
+	engine *engine
+	branch tx.Branch
+}
+
+// Status is how a participant stands, by its own journal.
+type Status struct {
+	Transaction tx.Ref
+	Participant string
+	Branch      tx.Branch
+	Protocol    tx.Protocol
+	// State is WS-BusinessActivity's name for it, such as "Completed".
+	State string
+	// Outcome is set once it has ended.
+	Outcome tx.Ending
+	// Reason says why it did not complete.
+	Reason string
+	// Unreported is set while the coordinator has yet to acknowledge its last report.
+	Unreported bool
+	// Resolved is set if an operator took its work over. It then stays in the state it had.
+	Resolved bool
+}
+
+func (r record) status() Status {
+	return Status{
+		Transaction: r.ref, Participant: r.participant, Branch: r.branch, Protocol: r.Machine.Protocol,
+		State: string(r.Machine.State), Outcome: endings[r.Machine.Ending].outcome, Reason: r.reason,
+		Unreported: r.Unreported, Resolved: r.state == resolved,
+	}
+}
+
+// Branch is the key by which [Runtime.Manager] finds this participant again.
+func (m *Manager[R]) Branch() tx.Branch { return m.branch }
+
+// Status reads the participant's state from the journal.
+func (m *Manager[R]) Status(ctx context.Context) (Status, error) {
+	r, err := m.engine.load(ctx, m.branch)
+	return r.status(), err
+}
+
+// Completed does the work, records it, and only then tells the coordinator. It is for
+// participant completion. A repeat returns the first result.
+//
+// If business code refuses, the coordinator is told cannot-complete, and the refusal is
+// returned. If a cancel came first, no work is kept, and the error is [tx.ErrWrongState].
+// After any other error the work may be there: call Completed again, or cancel the activity.
+func (m *Manager[R]) Completed(ctx context.Context) (R, error) {
+	var none R
+	r, err := m.engine.load(ctx, m.branch)
+	if err != nil {
+		return none, err
+	}
+	if !r.ownsCompletion() {
+		return none, fmt.Errorf("%w: participant %q completes only when the coordinator asks", tx.ErrWrongState, r.participant)
+	}
+	if r, err = m.engine.complete(ctx, r); err != nil {
+		return none, err
+	}
+	switch r, err = m.engine.insist(ctx, r); {
+	case r.refusal() != nil:
+		return none, r.refusal()
+	case err != nil:
+		return none, err
+	case !r.stands():
+		return none, wrongState(tx.Completed, r)
+	}
+	return resultOf[R](r.entry)
+}
+
+// Exit leaves the activity, which goes on without this participant.
+func (m *Manager[R]) Exit(ctx context.Context) error { return m.leave(ctx, reportExit, "") }
+
+// Fail says that the participant met an error. The activity aborts.
+func (m *Manager[R]) Fail(ctx context.Context, reason string) error {
+	return m.leave(ctx, reportFail, reason)
+}
+
+// CannotComplete says that the work can't be done. The activity aborts.
+func (m *Manager[R]) CannotComplete(ctx context.Context, reason string) error {
+	return m.leave(ctx, reportCannotComplete, reason)
+}
+
+func (m *Manager[R]) leave(ctx context.Context, how report, reason string) error {
+	e := m.engine
+	r, err := e.load(ctx, m.branch)
+	if err != nil {
+		return err
+	}
+	r, err = e.edit(ctx, r, func(_ *sql.Tx, r *record) error {
+		if r.working() {
+			r.leave(how, reason, true)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if reports[r.Machine.State] != how && r.Machine.Ending != how.ack {
+		return wrongState(how.message, r)
+	}
+	_, err = e.insist(ctx, r)
+	return err
+}
+
+// leave ends a working participant's hope of completing. It need not tell a coordinator that is waiting for its answer.
+func (r *record) leave(how report, reason string, tell bool) {
+	r.step(how.input)
+	r.reason, r.Unreported = reason, tell
+}
+
+// refusal returns why the participant could not complete, if that is how it stands.
+func (r record) refusal() error {
+	if r.Machine.State == wsba.NotCompleting || r.Machine.Ending == wsba.NotCompleted {
+		return &tx.RefusalError{Reason: r.reason}
+	}
+	return nil
+}
+
+// errUnanswered marks a report that is still to be sent again.
+var errUnanswered = errors.New("the coordinator has not answered")
+
+// insist finishes the participant's business code, and sends its report until that is answered.
+func (e *engine) insist(ctx context.Context, r record) (record, error) {
+	for try := 1; ; try++ {
+		now, err := e.tell(ctx, r)
+		if !errors.Is(err, errUnanswered) {
+			return now, err
+		}
+		if !pause(ctx, backOff(try, 50*time.Millisecond, 5*time.Second)) {
+			return now, errors.Join(err, ctx.Err())
+		}
+		if r, err = e.load(ctx, r.branch); err != nil {
+			return now, err
+		}
+	}
+}
+
+// tell finishes the participant's business code, and then sends its report once, if it has one.
+func (e *engine) tell(ctx context.Context, r record) (record, error) {
+	r, err := e.finish(ctx, r)
+	if err != nil || !r.Unreported {
+		return r, err
+	}
+	if e.Coordinator == nil {
+		return r, errNoCoordinator
+	}
+	sent := reports[r.Machine.State]
+	answer := e.send(ctx, r, sent.message)
+	rejected := errors.Is(answer, tx.ErrWrongState) || errors.Is(answer, tx.ErrNotFound) || errors.Is(answer, tx.ErrInvalid)
+	if answer != nil && !rejected {
+		return r, fmt.Errorf("%s is saved, but %w: %w", sent.message, errUnanswered, answer)
+	}
+	if rejected && sent == reportCompleted {
+		// A rejection is no verdict: the transaction may have closed, and this be a stale repeat.
+		now, err := e.inquire(ctx, r)
+		if err != nil || now.Machine.Ending == wsba.Closed {
+			return now, err
+		}
+		return now, answer
+	}
+	// One that has left holds nothing, so a rejection is as good as an acknowledgement.
+	return e.edit(ctx, r, func(_ *sql.Tx, now *record) error {
+		if now.Machine == r.Machine {
+			now.Unreported = false
+			now.endIfLeft()
+		}
+		return nil
+	})
+}
+
+func (e *engine) send(ctx context.Context, r record, message tx.Message) error {
+	request := tx.Request{Message: message, Participant: r.participant, Reason: text.Clip(r.reason, tx.MaxReason)}
+	if message == tx.Completed && r.result != "" {
+		request.Result = []byte(r.result)
+	}
+	_, err := e.Coordinator.Send(ctx, r.ref, request)
+	if errors.Is(err, tx.ErrInvalid) && request.Result != nil {
+		request.Result = nil // too large for the coordinator; the journal has it
+		_, err = e.Coordinator.Send(ctx, r.ref, request)
+	}
+	return err
+}
