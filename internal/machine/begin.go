@@ -34,16 +34,18 @@ type Definition struct {
 	Depth  int    `json:"depth,omitempty"`
 	// As is a nested transaction's name in its parent. It defaults to its ID.
 	As string `json:"as,omitempty"`
+	// LRA is set for a business activity that is an LRA.
+	LRA LRAStart `json:"lra,omitzero"`
 }
 
 // Begin returns a new transaction, or [tx.InvalidError]s. A plan with no steps or
 // participants stays open for them. Without input, references to it go unchecked.
 func Begin(protocol Protocol, ref tx.Ref, def Definition, now Time) (Machine, error) {
-	if err := errors.Join(def.Plan.Validate(), tx.ValidateData("input", def.Input), def.validateNesting()); err != nil {
+	if err := errors.Join(def.Plan.Validate(), tx.ValidateData("input", def.Input), def.validateNesting(), def.validateLRA()); err != nil {
 		return Machine{}, err
 	}
 	plan := withDefaults(def.Plan)
-	t := &Transaction{Ref: ref, Plan: plan, Input: def.Input, Began: now, Now: now}
+	t := &Transaction{Ref: ref, Plan: plan, Input: def.Input, LRA: LRA{LRAStart: def.LRA}, Began: now, Now: now}
 	t.Plan.Steps, t.Plan.Participants = nil, nil
 	t.Declared = len(plan.Steps)+len(plan.Participants) > 0
 	t.Asked, t.Size = t.Declared, sizeOf(def.Input)

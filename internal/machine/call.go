@@ -87,6 +87,8 @@ type Reply struct {
 	Traits *Traits `json:"traits,omitempty"`
 	// Mismatch says that, by its Traits, the step should not have been given this call.
 	Mismatch bool `json:"mismatch,omitempty"`
+	// Location is where an LRA's participant that is still working can be asked again.
+	Location string `json:"location,omitempty"`
 }
 
 // Final reports whether the answer is the participant's last word on a call.
@@ -149,6 +151,9 @@ func (m Machine) land(p *Party, reply Reply) {
 	}
 	if wanted {
 		p.Attempts += reply.Repeats
+	}
+	if wanted && m.IsLRA() {
+		m.follow(p, reply)
 	}
 	if reply.Traits != nil {
 		p.Learnt = reply.Traits

@@ -91,6 +91,9 @@ func (m Machine) FromParent(now Time, parent tx.Ref, verb tx.Verb) Reply {
 
 // ReplyToParent returns how the parent's call stands.
 func (t *Transaction) ReplyToParent(verb tx.Verb) Reply {
+	if t.IsLRA() && !t.Frozen {
+		return t.replyAsLRA(verb)
+	}
 	if verb.FirstPhase() && t.Ready && t.Decision != tx.Aborted && !t.Frozen {
 		return Reply{Answer: tx.Answer{Kind: tx.AnswerDone}}
 	}

@@ -46,6 +46,8 @@ type Dispatch struct {
 	// Batch, if above 1, lets the carrier make that many attempts, for as long as their
 	// answer is like the last. A long wait then costs little history.
 	Batch int
+	// Callback is set for a participant of an LRA.
+	Callback *Callback
 }
 
 // Effects is what the driver must do next.
@@ -89,6 +91,7 @@ func (m Machine) Next(hold bool) Effects {
 	if m.Abortable() {
 		wake(m.Deadline)
 	}
+	wake(m.LRA.Wake)
 	return fx
 }
 
@@ -144,6 +147,10 @@ func (t *Transaction) launch(i int, p *Party) (Dispatch, error) {
 	}
 	p.Attempts++
 	p.Flight = Flight{ID: d.Flight, Verb: call.Verb, Open: d.Open}
+	if t.IsLRA() && where.Child == "" {
+		d.Endpoint, d.Callback = where.Routes[call.Verb], t.callback(p)
+		return d, nil
+	}
 	var err error
 	if d.Data, err = t.dataOf(p); err != nil {
 		return d, err

@@ -90,6 +90,8 @@ type Party struct {
 	Said tx.Message `json:"said,omitempty"`
 	// Told counts the notices that have been dealt with, in their fixed order.
 	Told int `json:"told,omitempty"`
+	// Member is set in an LRA.
+	Member Member `json:"member,omitzero"`
 
 	Error    string        `json:"error,omitempty"`
 	FailedIn State         `json:"failed_in,omitempty"`

@@ -92,7 +92,7 @@ func (t *Transaction) move(p *Party, r tx.Request) error {
 		return WrongState("%s is called over HTTP, and has no task queue: give a URL", p.Name)
 	case r.URL == "" && r.Go == "":
 		to.Queue = r.Queue
-	case t.Plan.Kind != tx.Saga, to.Go != "" && r.Go != "":
+	case t.Plan.Kind != tx.Saga && !t.IsLRA(), to.Go != "" && r.Go != "":
 		to = Address{URL: r.URL, Go: r.Go, Queue: r.Queue}
 	case to.Routes == nil || r.URL == "":
 		return WrongState("step %s can't change between HTTP and Go: give an address of the kind that it has", p.Name)
@@ -109,7 +109,7 @@ func (t *Transaction) move(p *Party, r tx.Request) error {
 	if err := t.Reserve(grows); err != nil {
 		return err
 	}
-	p.Moved = &to
+	p.Moved, p.Member.Link, p.Member.Progress.Location = &to, "", ""
 	p.hurry()
 	return nil
 }

@@ -54,7 +54,9 @@ func (m Machine) try(now Time, incarnation string, event func() error) error {
 
 // AskAbort aborts at the initiator's wish, or says why it is too late.
 func (t *Transaction) AskAbort(reason string) error {
-	if t.Decision != tx.Aborted && !t.Abortable() {
+	// A nested LRA that has closed can be canceled until its parent closes too.
+	provisional := t.IsLRA() && t.Decision == "" && !t.Released
+	if t.Decision != tx.Aborted && !t.Abortable() && !provisional {
 		return WrongState("it is too late to abort: %s", t.Phase())
 	}
 	t.Abort(reason)

@@ -25,6 +25,9 @@ func (t *Transaction) Stage() tx.State {
 
 // Provisional reports whether a child has done all that it can without its parent.
 func (t *Transaction) Provisional() bool {
+	if t.IsLRA() {
+		return t.Decision == "" && t.LRA.Status.Final()
+	}
 	return t.IsChild() && t.Decision == "" && (t.Ready || t.Asked && t.Plan.Kind == tx.Atomic)
 }
 
@@ -73,6 +76,8 @@ func (t *Transaction) trouble() string {
 		case !t.Stuck(p):
 		case first != "":
 			more++
+		case p.Member.Failure != "":
+			first = p.Name + " failed for good: " + p.Member.Failure
 		case p.Call.Parked && p.Damage != "":
 			first = p.Failure(fmt.Sprintf("answered %s with a heuristic %s", p.Call.Verb, p.Damage))
 		case p.Call.Parked:

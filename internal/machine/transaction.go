@@ -40,6 +40,7 @@ type Transaction struct {
 	Declared bool    `json:"declared,omitempty"`
 	Parties  []Party `json:"parties,omitempty"`
 	Nesting  `json:"nesting,omitzero"`
+	LRA      LRA `json:"lra,omitzero"`
 
 	Began    Time `json:"began"`
 	Deadline Time `json:"deadline,omitempty"`
