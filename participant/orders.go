@@ -103,13 +103,14 @@ func (e *engine) finish(ctx context.Context, r record) (record, error) {
 		return r, err
 	}
 	defer release()
-	if r, err = e.load(ctx, r.branch); err != nil {
+	now, err := e.load(ctx, r.branch)
+	if err != nil {
 		return r, err
 	}
-	for r.Unfinished && err == nil {
-		r, err = e.finishOnce(ctx, r)
+	for now.Unfinished && err == nil {
+		now, err = e.finishOnce(ctx, now)
 	}
-	return r, err
+	return now, err
 }
 
 func (e *engine) finishOnce(ctx context.Context, r record) (record, error) {

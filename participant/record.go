@@ -170,7 +170,10 @@ func (e *engine) edit(ctx context.Context, r record, fn func(*sql.Tx, *record) e
 		*row = now.entry
 		return err
 	})
-	return now, err
+	if err != nil {
+		return r, err
+	}
+	return now, nil
 }
 
 // load returns a branch's record, or [tx.ErrNotFound].

@@ -221,7 +221,7 @@ func (e *engine) inquire(ctx context.Context, r record) (record, error) {
 	}
 	now, err := e.obey(ctx, r, verb)
 	if err != nil {
-		return r, err
+		return now, err
 	}
 	return now, now.answer(verb)
 }
