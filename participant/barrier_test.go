@@ -282,3 +282,38 @@ func TestDeadlockIsNeverARefusal(t *testing.T) {
 		require.EqualValues(t, 2, s.number("SELECT SUM(sold) FROM stock"))
 	})
 }
+
+func TestOtherDriverSettings(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, s *shop) {
+		database := newDatabase(t, s.options.Dialect)
+		switch s.options.Dialect {
+		case participant.PostgreSQL: // as behind PgBouncer
+			database.DSN += "&default_query_exec_mode=simple_protocol"
+		case participant.MySQL:
+			database.DSN += "?clientFoundRows=true&interpolateParams=true&charset=latin1"
+		case participant.SQLite: // readers and the writer block each other
+			database.DSN = strings.Replace(database.DSN, "(wal)", "(delete)", 1)
+		}
+		s = newShop(t, database, s.options.Dialect)
+		s.play(t, reserve.Handler(s.journal), sagaScripts)
+		s.play(t, s.handlers(t)["runtime"], activityScripts)
+		s.age()
+		const waiting = 2 // the runtime's participants that are still Completed
+		require.Equal(t, participant.Purged{Dropped: len(sagaScripts) + len(activityScripts) - waiting, Kept: waiting},
+			s.purge(t, participant.PurgeOptions{Coordinator: saying(tx.VerdictAbort)}))
+
+		s.exec(fmt.Sprint("UPDATE stock SET held = 0, sold = 0, free = ", stock))
+		var replicas sync.WaitGroup
+		for _, replica := range []*shop{s, s.replica(), s.replica()} {
+			h := reserve.Handler(replica.journal)
+			replicas.Go(func() {
+				for i := range 50 {
+					b := branch{tx.Ref{ID: tx.ID(fmt.Sprint("😀", i))}, tx.JSON(order{1})}
+					assert.Equal(t, tx.AnswerDone, b.insist(h, tx.VerbDo).Kind)
+				}
+			})
+		}
+		replicas.Wait()
+		require.Equal(t, counts{Free: stock - 50, Held: 50}, s.counts())
+	})
+}

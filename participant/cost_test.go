@@ -41,7 +41,7 @@ func (c tapped) Prepare(statement string) (driver.Stmt, error) {
 
 func (c tapped) BeginTx(ctx context.Context, o driver.TxOptions) (driver.Tx, error) {
 	c.tap.words = append(c.tap.words, "BEGIN")
-	return c.Conn.(driver.ConnBeginTx).BeginTx(ctx, o)
+	return c.Conn.(driver.ConnBeginTx).BeginTx(ctx, o) //nolint:errcheck // all three drivers have it
 }
 
 // sellBare is the transaction of sell's Do, with no journal.

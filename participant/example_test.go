@@ -158,7 +158,8 @@ func ExampleRuntime_Enlist() {
 
 	ref := tx.Ref{ID: "night-17"}
 	caller := &http.Client{Transport: participant.Transport(nil)}
-	resp := must(caller.Do(must(http.NewRequestWithContext(tx.WithRef(ctx, ref), http.MethodPost, server.URL+"/pay", nil))))
+	resp, err := caller.Do(must(http.NewRequestWithContext(tx.WithRef(ctx, ref), http.MethodPost, server.URL+"/pay", nil)))
+	must(0, err)
 	defer resp.Body.Close()
 
 	status := must(must(payments.Manager(ctx, ref.Branch("payment", 0))).Status(ctx))
