@@ -20,7 +20,6 @@ const (
 	launchAttempts = 3
 	readyTimeout   = 2 * time.Minute
 	readyInterval  = 10 * time.Millisecond
-	ballastSize    = 64 << 20
 )
 
 // Server is a running Temporal server.
@@ -32,11 +31,6 @@ type Server struct {
 
 	temporal temporal.Server // nil until it has been started
 	ui       *webUI          // nil when off
-
-	// ballast is never touched, and so takes no RAM, but the collector counts it
-	// and runs less often. The cost is that much more garbage whatever the
-	// heap's size, where a higher GOGC would multiply the whole process's heap.
-	ballast []byte
 
 	stopOnce sync.Once
 	stopErr  error
@@ -55,9 +49,6 @@ func Start(ctx context.Context, cfg Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{cfg: cfg, log: newServerLog(cfg.Logger)}
-	if !cfg.Stock {
-		s.ballast = make([]byte, ballastSize)
-	}
 	if s.store, err = openStore(ctx, cfg); err != nil {
 		return nil, err
 	}

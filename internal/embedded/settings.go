@@ -50,8 +50,14 @@ func tuned() dc.StaticClient {
 		dc.WorkflowExecutionMaxInFlightUpdates.Key(): 100,
 		dc.MaxBufferedQueryCount.Key():               100,
 
-		// The default keeps 128,000 workflows, ended ones too, for an hour.
-		dc.HistoryCacheHostLevelMaxSize.Key(): 4096,
+		// The default keeps 128,000 workflows, ended ones too, for an hour. Each
+		// takes about 30 KB of RAM.
+		dc.HistoryCacheHostLevelMaxSize.Key(): 1024,
+
+		// Finished tasks stay in memory until this, by default 30 s, has passed.
+		dc.TransferProcessorUpdateAckInterval.Key():   5 * time.Second,
+		dc.TimerProcessorUpdateAckInterval.Key():      5 * time.Second,
+		dc.VisibilityProcessorUpdateAckInterval.Key(): 5 * time.Second,
 
 		// By default 512 each, whose stacks are shrunk and grown over and over.
 		dc.TransferProcessorSchedulerWorkerCount.Key():   128,

@@ -92,7 +92,7 @@ func (f sqliteFile) dsn(dir string) string {
 		"_pragma": {
 			"busy_timeout=10000", "journal_mode=wal", "synchronous=full",
 			"temp_store=memory",       // the journal of savepoints
-			"cache_size=-16384",       // KiB
+			"cache_size=-8192",        // KiB
 			"wal_autocheckpoint=4096", // pages; a longer log copies a busy page back less often
 		},
 	}.Encode()

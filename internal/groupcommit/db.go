@@ -50,7 +50,7 @@ type write struct {
 // batch is one real transaction.
 type batch struct {
 	turns int
-	// dirty says that it holds more than preludes.
+	// dirty says that it must be committed: it holds more than reads and preludes.
 	dirty bool
 	done  chan struct{}
 	err   error // set before done is closed
@@ -178,7 +178,10 @@ func (db *DB) abort(cause error) error {
 func (db *DB) noteFailure(cause error) {
 	if db.control("BEGIN") == nil {
 		_ = db.abort(cause)
+		return
 	}
+	// The batch itself may be the cause, if another program wrote since it began.
+	db.batch.dirty = true
 }
 
 func (db *DB) control(query string) error {

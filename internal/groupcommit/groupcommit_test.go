@@ -161,6 +161,18 @@ func TestPreludeIsCommittedWithTheNextWriteThatSucceeds(t *testing.T) {
 	require.ErrorIs(t, f.statement(t.Context(), "INSERT INTO n VALUES (2)")(), errClosed)
 }
 
+func TestWriteFromOutsideFailsOneStatementOnly(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	require.NoError(t, f.pool.QueryRowContext(t.Context(), "SELECT count(*) FROM n").Scan(new(int)))
+	_, err := f.outside.ExecContext(t.Context(), "INSERT INTO n VALUES (1)")
+	require.NoError(t, err)
+
+	require.ErrorContains(t, f.statement(t.Context(), "INSERT INTO n VALUES (2)")(), "locked")
+	f.exec(t, "INSERT INTO n VALUES (3)")
+	require.Equal(t, "1,3", f.committed(t, "n"))
+}
+
 func TestWhatIsAcknowledgedIsCommitted(t *testing.T) {
 	t.Parallel()
 	f, ctx := newFixture(t), t.Context()
