@@ -45,7 +45,7 @@ func TestTargetsAreJudgedWithinStoreAndClients(t *testing.T) {
 		{versus: "base", rate: 2.5}, {versus: "base", rate: 3, aim: true}, {versus: "base", median: 0.5},
 	}}
 	row := func(s shape, clients int, took time.Duration) *cell {
-		return &cell{shape: s, clients: clients, latencies: []time.Duration{took}, busy: took}
+		return &cell{shape: s, clients: clients, latencies: []time.Duration{took}, elapsed: took}
 	}
 	var table strings.Builder
 	require.Equal(t, 1, report(&table, plan{}, []*cell{

@@ -73,8 +73,8 @@ func parseFlags(args []string) (plan, error) {
 	clients := flags.String("clients", "1,16,64", "numbers of clients")
 	chosen := flags.String("shapes", strings.Join(names, ","), "shapes to run")
 	endings := flags.String("endings", string(commit)+","+string(abort), "how transactions end")
-	flags.DurationVar(&p.duration, "duration", 3*time.Minute, "time under load, shared equally among the rows")
-	flags.IntVar(&p.rounds, "rounds", 3, "turns that each row's time is split into")
+	flags.DurationVar(&p.duration, "duration", 2*time.Minute, "time under load, shared equally among the rows")
+	flags.IntVar(&p.rounds, "rounds", 2, "turns that each row's time is split into")
 	flags.StringVar(&p.profile, "cpuprofile", "", "write a CPU profile of the worker and clients to this `file`")
 	flags.BoolVar(&p.strict, "strict", false, "exit with 1 if a target is missed")
 	if err := flags.Parse(args); err != nil {

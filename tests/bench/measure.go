@@ -40,8 +40,8 @@ type cell struct {
 	clients int
 
 	latencies []time.Duration
-	// busy is the time that clients spent in transactions, all added up.
-	busy time.Duration
+	// elapsed runs from the start of each turn until its last transaction has ended.
+	elapsed time.Duration
 	// cpu is that of the worker, the clients, the participants and the servers.
 	cpu           time.Duration
 	events, bytes int64
@@ -160,6 +160,9 @@ func startStation(t testenv.TB, store string, stock bool, all []shape) (st *stat
 	}
 	return st, func() {
 		w.Stop()
+		if complaints := server.Stderr(); complaints != "" {
+			t.Logf("Temporal logged under load:\n%.2000s", complaints)
+		}
 		for _, process := range slices.Backward(st.servers) {
 			process.Signal(syscall.SIGQUIT) // PostgreSQL's quick exit, which leaves nothing behind
 			process.Wait(t)
@@ -174,18 +177,18 @@ func (b *bench) load(ctx context.Context, st *station, c *cell, turn time.Durati
 		mu     sync.Mutex
 		lastID string
 	)
-	before, end := st.cpu(), time.Now().Add(turn)
+	before, start := st.cpu(), time.Now()
 	group, groupCtx := errgroup.WithContext(ctx)
 	for range c.clients {
 		group.Go(func() error {
-			for first := true; first || time.Now().Before(end); first = false {
+			for first := true; first || time.Since(start) < turn; first = false {
 				id := fmt.Sprintf("%s-%d", c.shape.name, b.ids.Add(1))
 				took, err := b.transact(groupCtx, st, c, id)
 				if err != nil {
 					return fmt.Errorf("%s: %w", id, err)
 				}
 				mu.Lock()
-				c.latencies, c.busy, lastID = append(c.latencies, took), c.busy+took, id
+				c.latencies, lastID = append(c.latencies, took), id
 				mu.Unlock()
 			}
 			return nil
@@ -194,6 +197,7 @@ func (b *bench) load(ctx context.Context, st *station, c *cell, turn time.Durati
 	if err := group.Wait(); err != nil {
 		return err
 	}
+	c.elapsed += time.Since(start)
 	st.settle()
 	c.cpu += st.cpu() - before
 

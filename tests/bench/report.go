@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// rate is transactions a second, while all the clients are at work.
-func (c *cell) rate() float64 { return float64(len(c.latencies)*c.clients) / c.busy.Seconds() }
+// rate is transactions a second.
+func (c *cell) rate() float64 { return float64(len(c.latencies)) / c.elapsed.Seconds() }
 
 // quantile is the latency by nearest rank, in milliseconds.
 func (c *cell) quantile(q float64) float64 {
