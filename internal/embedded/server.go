@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"runtime"
 	"sync"
 	"time"
 
@@ -97,9 +96,6 @@ func (s *Server) launch(dynamic dynamicconfig.Client, pick func(Config) (hosts, 
 		}
 		server, err := newTemporal(h, s.store, dynamic, s.log)
 		if fatal := new(fatalError); errors.As(err, &fatal) && fatal.lostPort() && attempt < launchAttempts {
-			// Only their finalizers can close the listeners of that attempt.
-			runtime.GC()
-			time.Sleep(readyInterval)
 			continue
 		}
 		if err == nil {

@@ -145,15 +145,16 @@ func TestLostInnerPortIsPickedAgain(t *testing.T) {
 	defer func() { require.NoError(t, s.Stop()) }()
 	require.NoError(t, s.EnsureNamespace(t.Context(), DefaultNamespace))
 
-	picks := 0
+	picks, lost := 0, []primitives.ServiceName{primitives.HistoryService, primitives.MatchingService}
 	require.NoError(t, s.launch(dynamic, func(cfg Config) (hosts, error) {
 		h, err := pickHosts(cfg)
-		if picks++; picks == 1 && err == nil {
-			h[primitives.MatchingService] = listen(t)
+		if picks < len(lost) && err == nil {
+			h[lost[picks]] = listen(t)
 		}
+		picks++
 		return h, err
 	}))
-	require.Equal(t, 2, picks)
+	require.Equal(t, 3, picks)
 	require.NoError(t, waitUntil(t.Context(), "the server", s.ping))
 }
 

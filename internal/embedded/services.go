@@ -22,13 +22,14 @@ type hosts map[primitives.ServiceName]netip.AddrPort
 func (h hosts) frontend() netip.AddrPort { return h[primitives.FrontendService] }
 
 func pickHosts(cfg Config) (hosts, error) {
-	picked := hosts{}
+	// Nothing connects to the worker service, so the system may choose its port.
+	// It binds after the frontend, whose port a failed attempt would not give back.
+	picked := hosts{primitives.WorkerService: addrPort(loopback, 0)}
 	taken := []int{cfg.Port, cfg.UIPort}
 	for service, address := range (hosts{
 		primitives.FrontendService: addrPort(cfg.IP, cfg.Port),
 		primitives.HistoryService:  addrPort(loopback, 0),
 		primitives.MatchingService: addrPort(loopback, 0),
-		primitives.WorkerService:   addrPort(loopback, 0),
 	}) {
 		if address.Port() == 0 {
 			var err error
