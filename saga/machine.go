@@ -105,7 +105,7 @@ func mayStart(t *machine.Transaction, p *machine.Party) bool {
 // finish ends the steps whose work stands, and then lets them all forget the saga.
 func finish(t *machine.Transaction) {
 	final := func(p *machine.Party) bool {
-		return p.Over() || stranded(p) ||
+		return p.Over() || steps.Stranded(p) ||
 			!p.Abandoned && (p.State == steps.Confirmed || p.State == steps.Ready && !p.Has(tx.VerbConfirm))
 	}
 	if t.Decision == tx.Committed && t.Asked && t.Every(final) {

@@ -32,7 +32,7 @@ func backward(t *machine.Transaction) {
 				undo(t, p)
 			}
 		}
-		if !p.Over() && !(stranded(p) && t.Decision != tx.Aborted) {
+		if !p.Over() && !(steps.Stranded(p) && t.Decision != tx.Aborted) {
 			blocked[i], follows = true, max(follows, p.Follows)
 		}
 		for _, before := range p.After {
@@ -88,19 +88,13 @@ func stop(t *machine.Transaction, p *machine.Party) {
 	}
 }
 
-// stranded reports whether p is an optional step that may have run and has no undo.
-// Whether that matters depends on how the saga ends.
-func stranded(p *machine.Party) bool {
-	return p.Optional && p.State == steps.InDoubt && !p.Wanted() && !p.Has(tx.VerbCancel) && !p.Has(tx.VerbUndo)
-}
-
 func undo(t *machine.Transaction, p *machine.Party) {
 	verb, input := tx.VerbUndo, steps.Undo
 	if p.State != steps.Confirmed && p.Has(tx.VerbCancel) {
 		verb, input = tx.VerbCancel, steps.Cancel
 	}
 	switch {
-	case stranded(p) && t.Decision != tx.Aborted:
+	case steps.Stranded(p) && t.Decision != tx.Aborted:
 	case !p.Has(verb) && p.NeedsNoUndo():
 		end(p, steps.Leave, tx.EndKept)
 	case !p.Has(verb):

@@ -109,6 +109,8 @@ type Receipt struct {
 	Kind        Kind    `json:"kind"`
 	State       State   `json:"state"`
 	Outcome     Outcome `json:"outcome,omitempty"`
+	// Parent is set if the transaction is nested.
+	Parent ID `json:"parent,omitempty"`
 	// Participant is the one that the request named, without its result. Its outcome
 	// is the acknowledgement of exit, fail and cannot-complete.
 	Participant *ParticipantStatus `json:"participant,omitempty"`

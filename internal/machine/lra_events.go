@@ -105,7 +105,7 @@ func (t *Transaction) replyAsLRA(verb tx.Verb) Reply {
 	case verb.Undoes() && !status.Cancels():
 		reply.Heuristic, reply.Reason = tx.HeuristicCommit, "it has closed"
 	case verb != tx.VerbClose && status.Failed():
-		reply.Heuristic, reply.Reason = tx.HeuristicMixed, cmp.Or(t.trouble(), t.Reason, string(status))
+		reply.Heuristic, reply.Reason = tx.HeuristicMixed, cmp.Or(t.Trouble(), t.Reason, string(status))
 	default:
 		reply.Kind = tx.AnswerDone
 	}

@@ -47,7 +47,14 @@ type Spec struct {
 	Pivot    bool          `json:"pivot,omitempty"`
 	// Beyond marks a step that comes after the pivot.
 	Beyond bool `json:"beyond,omitempty"`
+	// UndoResult marks a scoped step whose undo takes the result too.
+	UndoResult bool `json:"undo_result,omitempty"`
 	Traits
+}
+
+// TakesResult reports whether the user's activity for verb takes the result beside the input.
+func (s *Spec) TakesResult(verb tx.Verb) bool {
+	return verb == tx.VerbConfirm || verb == tx.VerbCancel || verb == tx.VerbUndo && s.UndoResult
 }
 
 // Traits are what a step can do. Those of a Go step are learnt from its first answer.

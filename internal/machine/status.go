@@ -43,7 +43,7 @@ func (t *Transaction) Status() tx.Status {
 		s.Participants[i] = t.statusOf(&t.Parties[i])
 	}
 	if s.State == tx.Attention {
-		s.Attention = t.trouble()
+		s.Attention = t.Trouble()
 	}
 	if t.Frozen {
 		// What this run believes may be out of date.
@@ -60,8 +60,8 @@ func (t *Transaction) statusOf(p *Party) tx.ParticipantStatus {
 	}
 }
 
-// trouble says on whom the transaction is stuck, and why.
-func (t *Transaction) trouble() string {
+// Trouble says on whom the transaction is stuck, and why.
+func (t *Transaction) Trouble() string {
 	switch {
 	case t.Frozen:
 		return "its workflow was reset, and may have forgotten what participants were told: recover it"
@@ -94,7 +94,7 @@ func (t *Transaction) trouble() string {
 
 // Receipt acknowledges a request that named the given participant, or none.
 func (t *Transaction) Receipt(participant string) tx.Receipt {
-	receipt := tx.Receipt{Transaction: t.Ref, Kind: t.Plan.Kind, State: t.Stage(), Outcome: t.Outcome}
+	receipt := tx.Receipt{Transaction: t.Ref, Kind: t.Plan.Kind, State: t.Stage(), Outcome: t.Outcome, Parent: t.Parent.ID}
 	if p := t.Find(participant); p != nil {
 		receipt.Participant = new(t.statusOf(p))
 		receipt.Participant.Result = nil

@@ -1,7 +1,10 @@
 // Package steps holds the state table of one saga step, as its coordinator sees it.
 package steps
 
-import "github.com/entente-tx/entente/internal/machine"
+import (
+	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/tx"
+)
 
 // The states of a step.
 const (
@@ -51,4 +54,10 @@ var table = &machine.Table{
 		Canceling:  {Done: {To: Ended}},
 		Undoing:    {Done: {To: Ended}, Doubt: {To: InDoubt}},
 	},
+}
+
+// Stranded reports whether p is an optional step that may have run and has no undo.
+// Whether that matters depends on how the saga ends.
+func Stranded(p *machine.Party) bool {
+	return p.Optional && p.State == InDoubt && !p.Wanted() && !p.Has(tx.VerbCancel) && !p.Has(tx.VerbUndo)
 }

@@ -1,0 +1,66 @@
+package wire
+
+import (
+	"cmp"
+	"encoding/json"
+
+	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/internal/protocols"
+	"github.com/entente-tx/entente/tx"
+)
+
+// Machines returns the transactions that a run of the given kind starts with.
+func (s Start) Machines(kind tx.Kind, ref tx.Ref, now machine.Time) ([]machine.Machine, error) {
+	var machines []machine.Machine
+	for _, state := range s.Resume {
+		m := protocols.Resume(state)
+		if r := s.Recovery; r != nil {
+			m.Recover(now, r.Stopped, r.By, r.Reason)
+		}
+		machines = append(machines, m)
+	}
+	if machines != nil {
+		return machines, nil
+	}
+	if s.Plan.Kind = cmp.Or(s.Plan.Kind, kind); s.Plan.Kind != kind {
+		return nil, &tx.InvalidError{Field: "kind", Problem: "does not match the workflow type: start " + Workflow(s.Plan.Kind)}
+	}
+	if len(s.Input) == 0 {
+		s.Input = json.RawMessage("{}")
+	}
+	if kind == tx.Saga && len(s.Plan.Steps) == 0 {
+		return nil, ErrEmptyPlan(kind)
+	}
+	m, err := protocols.Begin(ref, s.Definition, now)
+	return []machine.Machine{m}, err
+}
+
+// ErrEmptyPlan is the error for a plan that declares no work.
+func ErrEmptyPlan(kind tx.Kind) error {
+	field := "participants"
+	if kind == "" || kind == tx.Saga {
+		field = "steps"
+	}
+	return &tx.InvalidError{Field: field, Problem: "there are none: add at least one"}
+}
+
+// Foremost picks the transaction that speaks for a workflow with several: one that
+// needs attention, or else one that is open, or else the latest.
+func Foremost(states []*machine.Transaction) *machine.Transaction {
+	urgency := func(t *machine.Transaction) int {
+		switch {
+		case t.Stage() == tx.Attention:
+			return 2
+		case !t.Over():
+			return 1
+		}
+		return 0
+	}
+	foremost := states[0]
+	for _, t := range states[1:] {
+		if urgency(t) >= urgency(foremost) {
+			foremost = t
+		}
+	}
+	return foremost
+}

@@ -1,0 +1,187 @@
+package workflows
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/tx"
+)
+
+// sagaRun is what the scopes of one saga share.
+type sagaRun struct {
+	// names counts the uses of each step's name.
+	names map[string]int
+	// unread holds the steps whose outcome the user's code has not yet seen.
+	unread []*task
+	ready  map[tx.ID]bool
+	// broken is the failure of a nested saga that could not be undone.
+	broken error
+}
+
+// scope is one call of Saga, nested or not. It travels in the context.
+type scope struct {
+	driver *driver
+	saga   *sagaRun
+	parent *scope
+	retry  tx.Retry
+	// steps are its own, and those of the scopes within it.
+	steps  []int
+	closed bool
+}
+
+type scopeKey struct{}
+
+func scopeOf(ctx workflow.Context) (*scope, error) {
+	if s, ok := ctx.Value(scopeKey{}).(*scope); ok {
+		return s, nil
+	}
+	return nil, errors.New("a step needs a saga: pass the context that workflows.Saga gave to its function")
+}
+
+// run calls fn. If that succeeds, so must the steps that it started and left alone.
+func (s *scope) run(ctx workflow.Context, fn func(workflow.Context) error) error {
+	err := fn(workflow.WithValue(ctx, scopeKey{}, s))
+	if err == nil {
+		err = s.readAll(ctx, func(t *task) bool { return slices.Contains(s.steps, t.index) })
+	}
+	s.closed = true
+	if err == nil && s.parent == nil {
+		return s.saga.broken
+	}
+	return err
+}
+
+// readAll waits for the unread steps that it picks, and returns the first failure of one that is not optional.
+func (s *scope) readAll(ctx workflow.Context, pick func(*task) bool) error {
+	for _, t := range slices.Clone(s.saga.unread) {
+		if t.index < 0 && t.scope != s || t.index >= 0 && !pick(t) {
+			continue
+		}
+		if err := t.wait(ctx); err != nil && !t.spec.Optional {
+			return err
+		}
+	}
+	return nil
+}
+
+// undoable reports whether all of the scope's steps can still be taken back.
+func (s *scope) undoable() bool {
+	return s.driver.m.Clone().Abandon(s.driver.m.Now, s.steps)
+}
+
+// uniqueName numbers the later occurrences of a name, so that each has its own key.
+func (s *scope) uniqueName(name string) string {
+	for base := name; ; {
+		s.saga.names[base]++
+		if n := s.saga.names[base]; n > 1 {
+			name = fmt.Sprintf("%s#%d", base, n)
+		}
+		if s.driver.m.Find(name) == nil {
+			return name
+		}
+	}
+}
+
+// task is a step that has been started.
+type task struct {
+	scope *scope
+	spec  *machine.Spec
+	// index is its place among the machine's parties, or -1 if it was never added.
+	index int
+	// err is why it was never added, or else its do's last error.
+	err error
+}
+
+func (s *scope) start(ctx workflow.Context, spec *machine.Spec, carry carrier) *task {
+	d := s.driver
+	t := &task{scope: s, spec: spec, index: -1}
+	step := tx.Step{Name: spec.Name, Go: "-", Queue: spec.Queue, Data: spec.Data, Timeout: spec.Timeout, Retry: spec.Retry,
+		Hold: spec.Hold, Optional: spec.Optional, Pivot: spec.Pivot}
+	switch t.err = step.Validate(); {
+	case t.err != nil:
+	case s.closed:
+		t.err = errors.New("its saga's function has already returned")
+	case ctx.Err() != nil:
+		t.err = ctx.Err()
+	case spec.Pivot:
+		// After the pivot there is no way back, so no failure may still be waiting to be seen.
+		t.err = s.readAll(ctx, func(*task) bool { return true })
+	}
+	if t.err == nil {
+		d.change(ctx, func(now machine.Time) {
+			if t.index, t.err = d.m.AddStep(now, spec); t.err != nil {
+				t.index = -1
+			}
+		})
+	}
+	for scope := s; scope != nil && t.err == nil; scope = scope.parent {
+		scope.steps = append(scope.steps, t.index)
+	}
+	if t.err == nil {
+		d.carriers[t.index] = carry
+	}
+	s.saga.unread = append(s.saga.unread, t)
+	return t
+}
+
+// wait returns once the step's first phase is over. If ctx is canceled first, the
+// step is undone; but a pivot that has been sent is waited for all the same.
+func (t *task) wait(ctx workflow.Context) error {
+	d, saga := t.scope.driver, t.scope.saga
+	saga.unread = slices.DeleteFunc(saga.unread, func(other *task) bool { return other == t })
+	if t.index < 0 {
+		return &StepError{Step: t.spec.Name, Reason: t.err.Error(), Cause: t.err}
+	}
+	over := func() bool {
+		if d.m.Decision == tx.Aborted || d.m.Over() {
+			return true
+		}
+		p := &d.m.Parties[t.index]
+		return p.Rank > 0 || p.Abandoned || p.Over()
+	}
+	if err := workflow.Await(ctx, over); err != nil && !over() {
+		abandoned := false
+		d.change(ctx, func(now machine.Time) { abandoned = d.m.Abandon(now, []int{t.index}) })
+		if abandoned {
+			return &StepError{Step: t.spec.Name, Reason: "it was canceled", Cause: err}
+		}
+		quiet, _ := workflow.NewDisconnectedContext(ctx)
+		_ = workflow.Await(quiet, over)
+	}
+	if d.m.Decision == tx.Aborted || t.index >= len(d.m.Parties) {
+		return &StepError{Step: t.spec.Name, Reason: "the saga is over: " + d.m.Reason, Cause: tx.ErrAborted}
+	}
+	p := &d.m.Parties[t.index]
+	if p.Rank > 0 && !p.Abandoned {
+		return nil
+	}
+	return &StepError{Step: p.Name, Reason: cmp.Or(p.Error, "it was given up"), Cause: t.err}
+}
+
+// StepError is the failure of a step. If the step may have run, it is being undone,
+// and the saga can go on another way.
+type StepError struct {
+	Step   string
+	Reason string
+	// Cause is its activity's last error, if it had one. A refusal is also a [tx.RefusalError].
+	Cause error
+}
+
+func (e *StepError) Error() string { return e.Step + " failed: " + e.Reason }
+
+// Unwrap returns the cause.
+func (e *StepError) Unwrap() error { return e.Cause }
+
+// firstSet takes each field from the first policy that sets it.
+func firstSet(a, b tx.Retry) tx.Retry {
+	r := tx.Retry{Attempts: cmp.Or(a.Attempts, b.Attempts), Interval: cmp.Or(a.Interval, b.Interval), MaxInterval: cmp.Or(a.MaxInterval, b.MaxInterval)}
+	if r.MaxInterval != 0 && r.MaxInterval < r.Interval {
+		r.Interval, r.MaxInterval = a.Interval, a.MaxInterval
+	}
+	return r
+}

@@ -1,0 +1,251 @@
+package workflows
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	enumspb "go.temporal.io/api/enums/v1"
+	"go.temporal.io/sdk/temporal"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/entente-tx/entente/internal/httpwire"
+	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/internal/text"
+	"github.com/entente-tx/entente/internal/wire"
+	"github.com/entente-tx/entente/tx"
+)
+
+// A carrier starts an attempt, and returns the function that waits for its reply.
+type carrier func(workflow.Context, machine.Dispatch) awaiter
+
+type awaiter func(workflow.Context) machine.Reply
+
+const (
+	// grace lets an activity report its own call's time-out before Temporal reports the activity's.
+	grace = time.Second
+	// quickGrace is the same for a quick call, which has only a short time of its own.
+	quickGrace = 4 * time.Second
+	// queueWait is how long a call may lie in another task queue before the status says that nobody serves it.
+	queueWait    = 3 * time.Second
+	maxQueueWait = time.Hour
+	// maxBatch keeps a coordinator's status fresh. A user's workflow can't continue
+	// as new, so there batches keep doubling, and history grows with their logarithm.
+	maxBatch = 16
+	// summaryBytes stays below Temporal's limit of 400, with room for a codec.
+	summaryBytes = 200
+)
+
+func (d *driver) send(ctx workflow.Context, dispatches []machine.Dispatch) {
+	var shared []machine.Dispatch
+	for _, dispatch := range dispatches {
+		switch dispatch.Mode {
+		case machine.Shared:
+			shared = append(shared, dispatch)
+		case machine.Local:
+			d.sendLocal(ctx, dispatch)
+		case machine.Ordinary:
+			d.sendOrdinary(ctx, dispatch)
+		}
+	}
+	if shared != nil {
+		d.sendShared(ctx, shared)
+	}
+}
+
+// land waits for replies beside the driver, and gives them to the machine.
+func (d *driver) land(ctx workflow.Context, counter *int, await func(workflow.Context) []machine.Reply, dispatches ...machine.Dispatch) {
+	d.flying++
+	*counter++
+	workflow.Go(ctx, func(ctx workflow.Context) {
+		replies := await(ctx)
+		d.flying--
+		*counter--
+		d.change(ctx, func(now machine.Time) {
+			for i, dispatch := range dispatches {
+				delete(d.recalls, dispatch.Flight)
+				d.m.Answer(now, dispatch, replies[i])
+			}
+		})
+	})
+}
+
+func (d *driver) sendOrdinary(ctx workflow.Context, dispatch machine.Dispatch) {
+	d.lingering = true
+	carry := d.carriers[dispatch.Party]
+	if carry == nil {
+		carry = d.carry
+	}
+	callCtx, counter := ctx, new(int)
+	if dispatch.Open {
+		callCtx, d.recalls[dispatch.Flight] = workflow.WithCancel(ctx)
+	} else if dispatch.Timeout > slowCall {
+		counter = &d.slow
+	}
+	await := carry(callCtx, dispatch)
+	d.land(ctx, counter, func(ctx workflow.Context) []machine.Reply { return []machine.Reply{await(ctx)} }, dispatch)
+}
+
+// carry sends a call as one activity.
+func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter {
+	p := &d.m.Parties[dispatch.Party]
+	if name := p.Where().Activities[dispatch.Verb]; name != "" {
+		// The workflow that added this step is gone, and its types with it.
+		args := []any{dispatch.Data}
+		if p.TakesResult(dispatch.Verb) {
+			args = append(args, p.Result)
+		}
+		await := callActivity[json.RawMessage](ctx, d, dispatch, workflow.ActivityOptions{}, name, args...)
+		return func(ctx workflow.Context) machine.Reply {
+			_, reply, _ := await(ctx)
+			return reply
+		}
+	}
+	options, delivery := d.activityOptions(dispatch), d.delivery(dispatch)
+	if dispatch.Batch > 1 {
+		delivery.Batch = &wire.Batch{Attempts: int(options.RetryPolicy.MaximumAttempts), While: p.Call.Last, Streak: p.Call.Streak, Retry: d.m.RetryOf(p)}
+	}
+	future := workflow.ExecuteActivity(workflow.WithActivityOptions(ctx, options), wire.Activity(dispatch.Verb), delivery)
+	return func(ctx workflow.Context) machine.Reply {
+		var report wire.Report
+		err := future.Get(ctx, &report)
+		// A batch that was recalled during an attempt ends with that attempt's report.
+		if app, ok := errors.AsType[*temporal.ApplicationError](err); err == nil || ok && app.HasDetails() && app.Details(&report) == nil {
+			return report.Reply
+		}
+		return undelivered(err, dispatch, options.TaskQueue)
+	}
+}
+
+func (d *driver) sendLocal(ctx workflow.Context, dispatch machine.Dispatch) {
+	future := workflow.ExecuteLocalActivity(workflow.WithLocalActivityOptions(ctx, workflow.LocalActivityOptions{
+		ScheduleToCloseTimeout: wire.QuickLimit + quickGrace,
+		RetryPolicy:            &temporal.RetryPolicy{MaximumAttempts: 1},
+		Summary:                d.summary(dispatch),
+	}), wire.Activity(dispatch.Verb), d.delivery(dispatch))
+	d.land(ctx, &d.local, func(ctx workflow.Context) []machine.Reply {
+		var report wire.Report
+		if future.Get(ctx, &report) != nil {
+			return []machine.Reply{fallBack}
+		}
+		return []machine.Reply{report.Reply}
+	}, dispatch)
+}
+
+// fallBack sends a quick call that came to nothing again, by the ordinary path.
+var fallBack = machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown}, Again: true}
+
+func (d *driver) sendShared(ctx workflow.Context, dispatches []machine.Dispatch) {
+	deliveries := make([]wire.Delivery, len(dispatches))
+	for i, dispatch := range dispatches {
+		deliveries[i] = d.delivery(dispatch)
+	}
+	future := workflow.ExecuteActivity(workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
+		StartToCloseTimeout: wire.QuickLimit + quickGrace,
+		RetryPolicy:         &temporal.RetryPolicy{MaximumAttempts: 1},
+		Summary:             d.summary(dispatches...),
+	}), wire.SharedActivity, deliveries)
+	d.land(ctx, new(int), func(ctx workflow.Context) []machine.Reply {
+		var reports []wire.Report
+		err := future.Get(ctx, &reports)
+		replies := make([]machine.Reply, len(dispatches))
+		for i := range replies {
+			if replies[i] = fallBack; err == nil && len(reports) == len(replies) {
+				replies[i] = reports[i].Reply
+			}
+		}
+		return replies
+	}, dispatches...)
+}
+
+func (d *driver) delivery(dispatch machine.Dispatch) wire.Delivery {
+	p := &d.m.Parties[dispatch.Party]
+	where := p.Where()
+	delivery := wire.Delivery{
+		Kind: d.m.Plan.Kind, Endpoint: dispatch.Endpoint, Go: where.Go, Child: where.Child, Timeout: dispatch.Timeout,
+		Repeat: dispatch.Verb == tx.VerbDo && p.Sent > 1 && p.Learnt == nil, Quick: dispatch.Mode != machine.Ordinary,
+		Call: tx.Call{
+			Transaction: d.m.Ref, Participant: p.Name, Verb: dispatch.Verb, Branch: d.m.Ref.Branch(p.Name, p.Round),
+			Data: dispatch.Data, Hold: p.Hold,
+		},
+	}
+	if where.URL != "" {
+		delivery.Endpoint.URL = httpwire.VerbURL(where.URL, dispatch.Verb)
+	}
+	if where.Go != "" && !dispatch.Verb.FirstPhase() {
+		delivery.Call.Result = p.Result
+	}
+	return delivery
+}
+
+// activityOptions leaves repeats to the machine, but for those of a batch.
+func (d *driver) activityOptions(dispatch machine.Dispatch) workflow.ActivityOptions {
+	p := &d.m.Parties[dispatch.Party]
+	options := workflow.ActivityOptions{
+		TaskQueue: p.Where().Queue, StartToCloseTimeout: dispatch.Timeout + grace, WaitForCancellation: true,
+		RetryPolicy: &temporal.RetryPolicy{MaximumAttempts: 1}, Summary: d.summary(dispatch),
+	}
+	if options.TaskQueue == "" {
+		options.TaskQueue = d.host.queue
+	}
+	if options.TaskQueue != d.host.queue {
+		options.ScheduleToStartTimeout = queueWait
+		if p.Call.Last == machine.Unserved {
+			options.ScheduleToStartTimeout = min(queueWait<<min(2*p.Call.Streak, 12), maxQueueWait)
+		}
+	}
+	if attempts := dispatch.Batch; attempts > 1 {
+		if d.host.coordinator {
+			attempts = min(attempts, maxBatch)
+		}
+		retry := d.m.RetryOf(p)
+		options.RetryPolicy = &temporal.RetryPolicy{
+			MaximumAttempts: int32(min(attempts, 1<<20)), //nolint:gosec // bounded
+			InitialInterval: machine.Wait(retry, p.Call.Streak, tx.Answer{}, d.m.Ref.Incarnation), MaximumInterval: retry.MaxInterval,
+		}
+	}
+	return options
+}
+
+// summary says who is told what, as the Temporal UI shows it.
+func (d *driver) summary(dispatches ...machine.Dispatch) string {
+	lines := make([]string, len(dispatches))
+	for i, dispatch := range dispatches {
+		p := &d.m.Parties[dispatch.Party]
+		lines[i] = fmt.Sprint(text.Markdown(p.Name), ": ", dispatch.Verb)
+		if p.Attempts > 1 {
+			lines[i] += fmt.Sprintf(" (attempt %d)", p.Attempts)
+		}
+	}
+	return text.Clip(strings.Join(lines, ", "), summaryBytes)
+}
+
+// undelivered classifies the failure of an activity itself.
+func undelivered(err error, dispatch machine.Dispatch, queue string) machine.Reply {
+	reply := machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown, Reason: err.Error()}}
+	if failure, ok := errors.AsType[*temporal.ActivityError](err); ok && failure.Unwrap() != nil {
+		err = failure.Unwrap()
+		reply.Reason = err.Error()
+	}
+	single := dispatch.Batch <= 1
+	switch cause := err.(type) { //nolint:errorlint // only the outermost cause is about this attempt
+	case *temporal.TimeoutError:
+		if cause.TimeoutType() == enumspb.TIMEOUT_TYPE_SCHEDULE_TO_START {
+			reply.Reason, reply.Unserved, reply.Unsent = fmt.Sprintf("no worker serves task queue %q: start one", queue), true, single
+		} else {
+			reply.Reason, reply.TimedOut = fmt.Sprintf("no answer within %s", dispatch.Timeout), true
+		}
+	case *temporal.CanceledError:
+		if dispatch.Open {
+			// It was recalled while it lay in its queue, or between two attempts.
+			reply.Reason, reply.Again, reply.Unsent = "", true, single && !cause.HasDetails()
+		}
+	case *temporal.ApplicationError:
+		if reply.Reason = cause.Message(); cause.Type() == "ActivityNotRegisteredError" {
+			reply.Reason, reply.Unsent = fmt.Sprintf("the worker on task queue %q lacks this activity: register it", queue), single
+		}
+	}
+	return reply
+}
