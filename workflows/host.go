@@ -22,6 +22,8 @@ type host struct {
 	// coordinator is set in Entente's own workflows, which may continue as new.
 	coordinator bool
 	queue       string
+
+	signals, fromParent workflow.ReceiveChannel
 	// messages counts this run's signals and updates.
 	messages int
 
@@ -100,11 +102,11 @@ func (h *host) guard(ctx workflow.Context) {
 func (h *host) listen(ctx workflow.Context) error {
 	h.queue = workflow.GetInfo(ctx).TaskQueueName
 	quiet, _ := workflow.NewDisconnectedContext(ctx)
-	signals, fromParent := workflow.GetSignalChannel(ctx, tx.SignalName), workflow.GetSignalChannel(ctx, wire.ParentMessage)
+	h.signals, h.fromParent = workflow.GetSignalChannel(ctx, tx.SignalName), workflow.GetSignalChannel(ctx, wire.ParentMessage)
 	// It must not block in Receive: that would take a signal out of the channel
 	// without applying it, and lose it if the run ended in the same task.
 	workflow.Go(quiet, func(ctx workflow.Context) {
-		for workflow.Await(ctx, func() bool { return signals.Len()+fromParent.Len() > 0 }) == nil {
+		for workflow.Await(ctx, func() bool { return h.signals.Len()+h.fromParent.Len() > 0 }) == nil {
 			h.drain(ctx)
 		}
 	})
@@ -134,7 +136,7 @@ func handle[A, R any](ctx workflow.Context, h *host, name string, to func(A) *dr
 		d.change(ctx, func(now machine.Time) { answer, err = apply(d.m, now, arg) })
 		return answer, wire.Encode(err)
 	}, workflow.UpdateHandlerOptions{Validator: func(ctx workflow.Context, arg A) error {
-		if workflow.GetSignalChannel(ctx, tx.SignalName).Len() > 0 {
+		if h.signals.Len() > 0 {
 			// Signals that came before it may change the answer, and a validator can't apply them.
 			return nil
 		}
@@ -146,7 +148,7 @@ func handle[A, R any](ctx workflow.Context, h *host, name string, to func(A) *dr
 // drain applies every signal that has arrived. A bad one is noted and dropped.
 func (h *host) drain(ctx workflow.Context) {
 	var raw converter.RawValue
-	for signals := workflow.GetSignalChannel(ctx, tx.SignalName); signals.ReceiveAsync(&raw); raw = (converter.RawValue{}) {
+	for ; h.signals.ReceiveAsync(&raw); raw = (converter.RawValue{}) {
 		h.messages++
 		var r tx.Request
 		err := json.Unmarshal(raw.Payload().GetData(), &r)
@@ -160,7 +162,7 @@ func (h *host) drain(ctx workflow.Context) {
 		})
 	}
 	var call wire.ParentCall
-	for workflow.GetSignalChannel(ctx, wire.ParentMessage).ReceiveAsync(&call) {
+	for h.fromParent.ReceiveAsync(&call) {
 		h.messages++
 		d := h.foremost()
 		d.change(ctx, func(now machine.Time) { d.m.FromParent(now, call.Parent, call.Verb) })
