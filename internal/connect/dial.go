@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -46,6 +47,10 @@ func Dial(ctx context.Context, config Config, service string, log *zap.Logger) (
 	options.Logger = observe.SDKLogger(log)
 	options.Interceptors = append(slices.Clip(options.Interceptors), tracing.Interceptor)
 	options.ConnectionOptions.GetSystemInfoTimeout = dialTimeout
+	if to, err := netip.ParseAddrPort(options.HostPort); err == nil && to.Addr().IsLoopback() {
+		// The SDK's gzip only costs CPU here, at both ends.
+		options.ConnectionOptions.GrpcCompression = &client.GrpcCompressionNone{}
+	}
 
 	limited, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()

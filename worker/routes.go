@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+
+	"go.uber.org/zap"
+
+	"github.com/entente-tx/entente"
+	"github.com/entente-tx/entente/activities"
+	"github.com/entente-tx/entente/internal/httpguard"
+)
+
+// routes holds what the handlers on --http-port need.
+type routes struct {
+	client       *entente.Client
+	participants activities.HTTPOptions
+	// publicURL is the base by which clients reach this port, with no final slash.
+	publicURL string
+	// guard goes around everything that reads or changes a transaction.
+	guard     *httpguard.Guard
+	log       *zap.Logger
+	metrics   http.Handler
+	reachable func() error
+}
+
+func (r routes) handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", r.ready)
+	mux.Handle("GET /metrics", r.metrics)
+	return mux
+}
+
+func (r routes) ready(w http.ResponseWriter, _ *http.Request) {
+	if r.reachable() != nil {
+		// The cause names addresses, and this needs no token. The SDK logs it.
+		http.Error(w, "can't reach Temporal", http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}

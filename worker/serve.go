@@ -1,0 +1,90 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"go.temporal.io/sdk/worker"
+
+	"github.com/entente-tx/entente"
+	"github.com/entente-tx/entente/internal/connect"
+	"github.com/entente-tx/entente/internal/metrics"
+	"github.com/entente-tx/entente/internal/text"
+	"github.com/entente-tx/entente/internal/tuning"
+)
+
+// serve is the default command. It returns once ctx has ended and the work in flight has drained.
+func serve(ctx context.Context, s *settings) (err error) {
+	if s.embeds() && s.httpPort == 0 && !s.mayBeOpen() {
+		return errOpenTemporal(s)
+	}
+	// First, so that a port in use is known before a server is started.
+	web, err := listenHTTP(ctx, s)
+	if err != nil {
+		return err
+	}
+	defer web.close()
+
+	config, ui := s.temporal, ""
+	if s.embeds() {
+		server, failed := startTemporal(ctx, s.embedded())
+		if failed != nil {
+			return failed
+		}
+		defer func() { err = errors.Join(err, server.Stop()) }()
+		config, ui = local(config, server), server.UIURL()
+	}
+	registry := metrics.New()
+	config.Options.MetricsHandler = registry.SDK()
+	conn, err := connect.Dial(ctx, config, "entente-worker", s.log)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+
+	life, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	options := tuning.Worker()
+	options.WorkerStopTimeout, options.OnFatalError = s.drainTimeout, fail
+	w := worker.New(conn.Client, config.TaskQueue, options)
+	entente.Register(w, entente.HTTP(s.participants))
+	if err := w.Start(); err != nil {
+		return err
+	}
+	c := newClient(conn)
+	web.serve(routes{
+		client: c, participants: s.participants, publicURL: web.publicURL, guard: web.guard, log: s.log,
+		metrics: registry, reachable: registry.Watch(conn.Ping, c.CountAttention),
+	}.handler(), fail)
+	printReady(s.out, "temporal", config.Options.HostPort, "ui", ui, "http", web.url,
+		"namespace", config.Options.Namespace, "task-queue", config.TaskQueue)
+
+	<-life.Done()
+	s.log.Info("draining")
+	web.drain() // requests need the worker, so they go first
+	w.Stop()
+	web.close()
+	if ctx.Err() == nil {
+		return context.Cause(life)
+	}
+	return nil
+}
+
+func newClient(conn *connect.Conn) *entente.Client {
+	return entente.NewClient(conn.Client, entente.ClientOptions{
+		TaskQueue: conn.Config.TaskQueue, DataConverter: conn.Config.Options.DataConverter,
+	})
+}
+
+// printReady prints the line that scripts wait for, with each name=value that has a value.
+func printReady(out io.Writer, pairs ...string) {
+	line := "ready"
+	for i := 0; i < len(pairs); i += 2 {
+		if pairs[i+1] != "" {
+			line += " " + pairs[i] + "=" + text.Terminal(pairs[i+1])
+		}
+	}
+	fmt.Fprintln(out, line)
+}
