@@ -77,6 +77,7 @@ func TestValuesArriveAsTheyWereMeant(t *testing.T) {
 		"[True, FALSE, ~, Null, 'null']":       `[true,false,null,null,"null"]`,
 		"{1: a, no: b, 010: c, ID: d, id: e}":  `{"1":"a","no":"b","010":"c","ID":"d","id":"e"}`,
 		`{"url": "a\/b?c&d<"}`:                 `{"url":"a/b?c&d<"}`,
+		`{"a": "\u0024{x} ${y}"}`:              `{"a":"\u0024{x} ${y}"}`,
 		"---\na: 1\n...\n---\n":                `{"a":1}`,
 
 		"a: &a {x: 1, y: 2}\nb: {y: 3, <<: *a}":                  `{"a":{"x":1,"y":2},"b":{"y":3,"x":1}}`,

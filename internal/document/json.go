@@ -43,6 +43,7 @@ func (r *jsonReader) next() (json.Token, *Fault) {
 }
 
 func (r *jsonReader) value(depth int) (*value, *Fault) {
+	from := r.offset
 	token, fault := r.next()
 	if fault != nil {
 		return nil, fault
@@ -58,6 +59,10 @@ func (r *jsonReader) value(depth int) (*value, *Fault) {
 		v.kind, v.text = number, string(t)
 	case string:
 		v.kind, v.text = str, t
+		// This is how tx.JSON keeps a user's "${" from being taken for a reference.
+		if source := r.text[from:r.offset]; strings.Contains(source, `\u0024{`) {
+			v.source = source[strings.IndexByte(source, '"'):]
+		}
 	case json.Delim:
 		if v.kind, v.text = list, ""; t == '{' {
 			v.kind = object

@@ -24,6 +24,8 @@ type value struct {
 	line int
 	// text is a scalar as it was written, less quotes and escapes.
 	text string
+	// source is a JSON string as it was written, if its spelling has a meaning.
+	source string
 	// members are the entries of an object, or the items of a list.
 	members []member
 }
@@ -90,7 +92,9 @@ func (v *value) write(out *bytes.Buffer, quote func(string)) {
 			out.WriteString(v.text)
 		}
 	case str:
-		quote(v.text)
+		if out.WriteString(v.source); v.source == "" {
+			quote(v.text)
+		}
 	case list, object:
 		brackets := "[]"
 		if v.kind == object {
