@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/entente-tx/entente/internal/grpcheader"
 	"github.com/entente-tx/entente/internal/observe"
 	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/tx"
@@ -47,6 +48,7 @@ func Dial(ctx context.Context, config Config, service string, log *zap.Logger) (
 	options.Logger = observe.SDKLogger(log)
 	options.Interceptors = append(slices.Clip(options.Interceptors), tracing.Interceptor)
 	options.ConnectionOptions.GetSystemInfoTimeout = dialTimeout
+	grpcheader.Escape(options)
 	if to, err := netip.ParseAddrPort(options.HostPort); err == nil && to.Addr().IsLoopback() {
 		// The SDK's gzip only costs CPU here, at both ends.
 		options.ConnectionOptions.GrpcCompression = &client.GrpcCompressionNone{}

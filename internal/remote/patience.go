@@ -11,6 +11,7 @@ import (
 	"go.temporal.io/sdk/client"
 	"google.golang.org/grpc/codes"
 
+	"github.com/entente-tx/entente/internal/grpcheader"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -45,6 +46,8 @@ func (c *Conn) patiently(ctx context.Context, id tx.ID, always bool, request fun
 			return context.Cause(ctx)
 		case is[*serviceerror.NamespaceNotFound](err):
 			return fmt.Errorf("%w: %w Create it, or name another", tx.ErrNoServer, err)
+		case grpcheader.Refused(err):
+			return &tx.InvalidError{Problem: "the ID or task queue is not ASCII: pass the options of every Temporal client, workers' too, to entente.AllowUnicode"}
 		case !passing(err):
 			return err
 		case failingSince.IsZero():

@@ -13,6 +13,8 @@ import (
 
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/log"
+
+	"github.com/entente-tx/entente/internal/grpcheader"
 )
 
 // Namespace exists on every Temporal server of this package.
@@ -104,6 +106,7 @@ func (s *Temporal) Dial(t TB, opts client.Options) client.Client {
 	if opts.ConnectionOptions.GetSystemInfoTimeout == 0 {
 		opts.ConnectionOptions.GetSystemInfoTimeout = patience
 	}
+	grpcheader.Escape(&opts)
 	c, err := client.Dial(opts)
 	must(t, err, "connect to Temporal")
 	t.Cleanup(c.Close)
