@@ -162,14 +162,11 @@ func (*mysql) Finish(ctx context.Context, conn *sql.Conn, name string, commit bo
 }
 
 func (m *mysql) Prepared(ctx context.Context, db *sql.DB) ([]string, error) {
-	rows, err := db.QueryContext(ctx, "XA RECOVER")
-	if err != nil {
-		if !m.mariaDB.Load() && serverError(err).Number != 0 {
-			err = fmt.Errorf("XA RECOVER, for which the user needs XA_RECOVER_ADMIN: %w", err)
-		}
-		return nil, err
+	names, err := dialect.Names(ctx, db, "XA RECOVER", 3)
+	if !m.mariaDB.Load() && serverError(err).Number != 0 {
+		err = fmt.Errorf("XA RECOVER, for which the user needs XA_RECOVER_ADMIN: %w", err)
 	}
-	return dialect.Names(rows, 3)
+	return names, err
 }
 
 func (*mysql) Evict(ctx context.Context, db *sql.DB, name string, session int64) error {

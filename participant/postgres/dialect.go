@@ -102,7 +102,7 @@ func (postgres) Claim(ctx context.Context, conn *sql.Conn, name string, opts dia
 }
 
 func (postgres) Prepare(ctx context.Context, conn *sql.Conn, name string) error {
-	_, err := conn.ExecContext(ctx, "PREPARE TRANSACTION '"+name+"'") //nolint:gosec // See package dialect.
+	_, err := conn.ExecContext(ctx, "PREPARE TRANSACTION '"+name+"'")
 	return err
 }
 
@@ -116,7 +116,7 @@ func (postgres) Finish(ctx context.Context, conn *sql.Conn, name string, commit 
 	if commit {
 		verb = "COMMIT"
 	}
-	_, err := conn.ExecContext(ctx, verb+" PREPARED '"+name+"'") //nolint:gosec // See package dialect.
+	_, err := conn.ExecContext(ctx, verb+" PREPARED '"+name+"'")
 	if code := serverError(err).Code; code == undefinedObject || code == notInState {
 		return nil
 	}
@@ -124,11 +124,7 @@ func (postgres) Finish(ctx context.Context, conn *sql.Conn, name string, commit 
 }
 
 func (postgres) Prepared(ctx context.Context, db *sql.DB) ([]string, error) {
-	rows, err := db.QueryContext(ctx, "SELECT gid FROM pg_prepared_xacts WHERE database = current_database()")
-	if err != nil {
-		return nil, err
-	}
-	return dialect.Names(rows, 0)
+	return dialect.Names(ctx, db, "SELECT gid FROM pg_prepared_xacts WHERE database = current_database()", 0)
 }
 
 func (postgres) Evict(ctx context.Context, db *sql.DB, name string, session int64) error {

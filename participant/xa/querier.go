@@ -47,7 +47,7 @@ func (q *querier) QueryRowContext(ctx context.Context, query string, args ...any
 }
 
 func (q *querier) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
-	rows, err := q.conn.QueryContext(ctx, query, args...) //nolint:rowserrcheck // The caller reads them.
+	rows, err := q.conn.QueryContext(ctx, query, args...)
 	q.track(rows, err)
 	return rows, err
 }

@@ -105,6 +105,7 @@ func TestCommitRightAfterPrepare(t *testing.T) {
 			p.want(other, commit, done)
 		}
 		b.holds(opening + 200)
+		b.exec("ALTER TABLE accounts ADD note int") // no pooled session has kept a lock on the table
 	})
 }
 

@@ -85,8 +85,12 @@ type Statements struct {
 	Now string
 }
 
-// Names reads and closes rows whose last column is a name, after skip others.
-func Names(rows *sql.Rows, skip int) ([]string, error) {
+// Names runs a query whose last column is a name, after skip others.
+func Names(ctx context.Context, db *sql.DB, query string, skip int) ([]string, error) {
+	rows, err := db.QueryContext(ctx, query)
+	if err != nil {
+		return nil, err
+	}
 	defer rows.Close()
 	var name string
 	columns := make([]any, skip+1)
