@@ -108,11 +108,12 @@ func (c *courier) callGo(ctx context.Context, d wire.Delivery) machine.Reply {
 		reply.Traits = &machine.Traits{Verbs: slices.Sorted(maps.Keys(handler.Verbs)), Once: handler.NotIdempotent, NoUndo: handler.NoUndo}
 		// The coordinator has not heard from this step yet, and has guessed wrong about it.
 		blind := d.Call.Verb == tx.VerbDo && handler.NotIdempotent && d.Repeat
-		if blind || d.Call.Verb != tx.VerbDo && handler.Verbs[d.Call.Verb] == nil {
+		if d.Call.Verb == tx.VerbDo && d.Quick && !reply.Traits.MayRunUnrecorded() {
+			reply.Kind, reply.Unsent, reply.Again = tx.AnswerUnknown, true, true
+			return reply
+		}
+		if blind || d.Call.Verb != tx.VerbDo && reply.Traits.Declines(d.Call.Verb, d.Guess) {
 			reply.Kind, reply.Unsent, reply.Mismatch = tx.AnswerUnknown, true, true
-			if blind && d.Quick {
-				reply.Mismatch, reply.Again = false, true
-			}
 			return reply
 		}
 	}

@@ -117,6 +117,7 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 		p.End(ending)
 	case p.Protocol == tx.Volatile:
 		move(p, wsat.ParticipantAbandoned)
+		p.Damage = reply.Heuristic
 		p.End(tx.EndAbandoned)
 	default:
 		p.FailedIn, p.Damage = p.State, reply.Heuristic

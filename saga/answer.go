@@ -6,10 +6,23 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// verbIn is the call that a step awaits in each state. The answer to any other is stale.
-var verbIn = map[machine.State]tx.Verb{
-	steps.Working: tx.VerbDo, steps.InDoubt: tx.VerbDo, steps.Recovering: tx.VerbRecover, steps.Confirming: tx.VerbConfirm,
-	steps.Retrying: tx.VerbCancel, steps.Canceling: tx.VerbCancel, steps.Undoing: tx.VerbUndo,
+// awaited is the call that a step has to answer in its state. The answer to any other is stale.
+func awaited(p *machine.Party) tx.Verb {
+	switch p.State {
+	case steps.Working, steps.InDoubt:
+		return tx.VerbDo
+	case steps.Recovering:
+		return tx.VerbRecover
+	case steps.Confirming:
+		return tx.VerbConfirm
+	case steps.Retrying:
+		return wayBack(p)
+	case steps.Canceling:
+		return tx.VerbCancel
+	case steps.Undoing:
+		return tx.VerbUndo
+	}
+	return ""
 }
 
 func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb, reply machine.Reply) {
@@ -18,12 +31,12 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 		if reply.Kind == tx.AnswerReadOnly {
 			end(p, steps.Clear, tx.EndReadOnly)
 		}
-	case verbIn[p.State] != verb:
+	case awaited(p) != verb:
 	case verb == tx.VerbDo || verb == tx.VerbRecover:
 		firstPhase(t, p, reply)
-	case reply.Mismatch:
-		// It has no undo after all. What it does have is now known.
-		move(p, steps.Doubt)
+	case reply.Mismatch && p.State != steps.Retrying:
+		// The guess about its verbs was wrong. They are now known.
+		move(p, steps.Lack)
 	case reply.Kind == tx.AnswerDone || reply.Kind == tx.AnswerReadOnly:
 		secondPhaseDone(t, p)
 	case verb == tx.VerbConfirm:
@@ -39,7 +52,7 @@ func park(p *machine.Party, verb tx.Verb, reply machine.Reply) {
 }
 
 func firstPhase(t *machine.Transaction, p *machine.Party, reply machine.Reply) {
-	verb := verbIn[p.State]
+	verb := awaited(p)
 	switch {
 	case reply.Kind == tx.AnswerDone:
 		done(t, p)
@@ -61,12 +74,41 @@ func firstPhase(t *machine.Transaction, p *machine.Party, reply machine.Reply) {
 			p.Sent = 0
 		}
 		p.TimedOut = p.TimedOut || reply.TimedOut
-		if mustSucceed(t, p) && !(p.Pivot && refused) {
-			park(p, verb, reply)
-		} else {
+		if !mustSucceed(t, p) || p.Pivot && refused {
 			fail(t, p)
+			return
 		}
+		if verb == tx.VerbRecover && !p.Has(verb) {
+			// There is nobody to ask after all, so what waits for the operator is the do.
+			move(p, steps.Lack)
+			verb = tx.VerbDo
+		}
+		p.Spent = verb == tx.VerbDo && (refused || !p.Idempotent()) && p.Child == ""
+		park(p, verb, reply)
 	}
+}
+
+// tryAgain follows an operator's retry of a do whose round is spent.
+func tryAgain(t *machine.Transaction, p *machine.Party) {
+	switch {
+	case p.Sent == 0:
+		newRound(t, p)
+		p.Call.Due = 0
+	case p.Has(wayBack(p)) && !needsOwnResult(p, wayBack(p)):
+		clearRound(p)
+	case p.Idempotent():
+		// An earlier request may have run and can't be undone, so only its own key is safe.
+		p.Spent = false
+	default:
+		p.Error = "it may have run, and can be neither repeated nor undone: find out, and resolve it"
+		p.Park(tx.VerbDo)
+	}
+}
+
+// clearRound takes back what the step may hold, so that two rounds never both stand.
+func clearRound(p *machine.Party) {
+	move(p, steps.Retry)
+	p.Want(wayBack(p), machine.Endless)
 }
 
 func done(t *machine.Transaction, p *machine.Party) {
@@ -94,7 +136,7 @@ func absent(t *machine.Transaction, p *machine.Party) {
 // newRound starts a step afresh. Its branch changes, because the old one is barred.
 func newRound(t *machine.Transaction, p *machine.Party) {
 	move(p, steps.Start)
-	p.Round, p.Sent = p.Round+1, 0
+	p.Round, p.Sent, p.Supposed, p.Spent = p.Round+1, 0, false, false
 	p.Drop()
 	want(t, p, tx.VerbDo)
 	p.Call.Due = t.Now.Add(machine.Wait(t.RetryOf(p), p.Round, tx.Answer{}, p.Name))
@@ -112,9 +154,18 @@ func fail(t *machine.Transaction, p *machine.Party) {
 	if p.Pivot {
 		t.Bound = false
 	}
-	if p.Optional || p.Scoped {
+	switch {
+	case p.Optional:
 		p.Abandoned = true
-	} else {
+	case p.Scoped:
+		p.Abandoned = true
+		// Its code has yet to judge this failure, and after a pivot it could no longer abort.
+		for other := range t.All {
+			if other.State == steps.Waiting && (other.Pivot || other.Beyond) && !other.Abandoned {
+				other.Abandoned, other.Error = true, machine.Clip("it was not sent, because "+p.Name+" failed")
+			}
+		}
+	default:
 		t.Abort(p.Failure("failed"))
 	}
 }
@@ -122,12 +173,12 @@ func fail(t *machine.Transaction, p *machine.Party) {
 func secondPhaseDone(t *machine.Transaction, p *machine.Party) {
 	p.Damage = ""
 	p.Drop()
-	switch p.State {
-	case steps.Retrying:
+	switch {
+	case p.State == steps.Retrying && !unwanted(t, p):
 		newRound(t, p)
-	case steps.Canceling:
+	case awaited(p) == tx.VerbCancel:
 		end(p, steps.Done, tx.EndCanceled)
-	case steps.Undoing:
+	case awaited(p) == tx.VerbUndo:
 		end(p, steps.Done, tx.EndUndone)
 	default:
 		move(p, steps.Done)
@@ -135,9 +186,8 @@ func secondPhaseDone(t *machine.Transaction, p *machine.Party) {
 }
 
 func confirmRefused(t *machine.Transaction, p *machine.Party, reply machine.Reply) {
-	pivoted := !t.Every(func(other *machine.Party) bool { return !other.Pivot || other.Abandoned })
 	switch policy := t.Plan.OnRefusedConfirm; {
-	case policy == tx.ConfirmAbort && !pivoted:
+	case policy == tx.ConfirmAbort && !t.HasPivot():
 		// The one case in which a decision changes. Like any other, it is recorded before it is told.
 		p.FailedIn = p.State
 		move(p, steps.Doubt)
@@ -145,11 +195,11 @@ func confirmRefused(t *machine.Transaction, p *machine.Party, reply machine.Repl
 		t.Abort(p.Failure("refused to confirm"))
 	case policy == tx.ConfirmRetry && p.Round+1 < t.RetryOf(p).Attempts && p.Child == "":
 		p.FailedIn = p.State
-		move(p, steps.Retry)
-		if p.Has(tx.VerbCancel) {
+		if p.Has(wayBack(p)) {
 			// The refusal may have come from a wrong address, or an earlier confirm may have landed.
-			p.Want(tx.VerbCancel, machine.Endless)
+			clearRound(p)
 		} else {
+			move(p, steps.Retry)
 			newRound(t, p)
 		}
 	default:
@@ -168,6 +218,10 @@ func (coordinator) Resolve(t *machine.Transaction, p *machine.Party, as tx.Resol
 		p.Error = "an operator gave it up"
 		fail(t, p)
 	case as == tx.AsFailed:
+		if !unwanted(t, p) {
+			// Before the decision, only a round that was being taken back gets here.
+			t.Abort(p.Name + " was given up by an operator")
+		}
 		p.State = steps.Ended
 		p.End(tx.EndHeuristic)
 	case unwanted(t, p):

@@ -41,7 +41,7 @@ func (coordinator) Declare(t *machine.Transaction, plan tx.Plan) error {
 		errs = append(errs, check.run())
 		// A lost workflow task takes its results with it, so such a step's undo must need none.
 		spec.Fast = plan.Fast && !check.undoNeedsResult && !spec.Once && !spec.Pivot && !spec.Beyond && spec.Queue == "" &&
-			(spec.Go != "" || spec.NoUndo || step.Undo.URL != "" || step.Cancel.URL != "")
+			(!spec.NoUndo && (spec.Go != "" || step.Undo.URL != "") || step.Cancel.URL != "")
 		if err := errors.Join(t.Reserve(check.growth), t.Add(machine.Party{Spec: spec, State: steps.Waiting})); err != nil {
 			return machine.Blame(err, "steps[%d]", i)
 		}

@@ -45,7 +45,7 @@ func unwanted(t *machine.Transaction, p *machine.Party) bool {
 
 // passed reports whether the steps after p may go on.
 func passed(p *machine.Party) bool {
-	return p.Abandoned || p.State != steps.Waiting && p.State != steps.Working && p.State != steps.Recovering
+	return p.Abandoned || p.State != steps.Waiting && p.State != steps.Working && p.State != steps.Recovering && p.State != steps.Retrying
 }
 
 // mustSucceed reports whether the saga has no way around a failure of p.
@@ -68,6 +68,9 @@ func forward(t *machine.Transaction) {
 			move(p, steps.Start)
 			want(t, p, tx.VerbDo)
 			t.Bound = t.Bound || p.Pivot
+		}
+		if p.Spent && p.State == steps.Working && !p.Call.Parked && !p.Abandoned {
+			tryAgain(t, p)
 		}
 	}
 	if !t.Asked || !t.Every(passed) {

@@ -48,12 +48,12 @@ func suspect(t *machine.Transaction) {
 	reached := make([]bool, len(t.Parties))
 	for i := range t.Parties {
 		p := &t.Parties[i]
-		open := p.Fast && !p.Over()
+		open := p.Fast && !p.Over() && p.Round == 0 && (p.Learnt == nil || p.Learnt.MayRunUnrecorded())
 		for _, before := range p.After {
 			open = open && reached[before]
 		}
 		if open && (p.State == steps.Waiting || p.State == steps.Working) {
-			p.Sent = max(p.Sent, 1)
+			p.Suppose()
 			if p.State == steps.Waiting {
 				move(p, steps.Doubt)
 			}
@@ -71,6 +71,9 @@ func stop(t *machine.Transaction, p *machine.Party) {
 		move(p, steps.Doubt)
 	case p.State == steps.Recovering:
 		p.Want(tx.VerbRecover, machine.Brief)
+	case p.State == steps.InDoubt && p.Sent == 0 && p.Rank == 0:
+		// It was only supposed to have run, and has turned out not to take such calls.
+		end(p, steps.Clear, tx.EndSkipped)
 	case p.State != steps.Working && p.State != steps.Waiting:
 	case p.Flying():
 		p.Drop()
@@ -83,15 +86,20 @@ func stop(t *machine.Transaction, p *machine.Party) {
 		p.Drop()
 		move(p, steps.Doubt)
 	}
-	if p.Pivot && p.Over() && t.Decision == "" {
-		t.Bound = false
+}
+
+// wayBack is the verb that takes p's work back, whether or not p has it.
+func wayBack(p *machine.Party) tx.Verb {
+	if p.State != steps.Confirmed && p.Has(tx.VerbCancel) {
+		return tx.VerbCancel
 	}
+	return tx.VerbUndo
 }
 
 func undo(t *machine.Transaction, p *machine.Party) {
-	verb, input := tx.VerbUndo, steps.Undo
-	if p.State != steps.Confirmed && p.Has(tx.VerbCancel) {
-		verb, input = tx.VerbCancel, steps.Cancel
+	verb, input := wayBack(p), steps.Undo
+	if verb == tx.VerbCancel {
+		input = steps.Cancel
 	}
 	switch {
 	case steps.Stranded(p) && t.Decision != tx.Aborted:

@@ -166,6 +166,7 @@ func (d *driver) delivery(dispatch machine.Dispatch) wire.Delivery {
 	delivery := wire.Delivery{
 		Kind: d.m.Plan.Kind, Endpoint: dispatch.Endpoint, Go: where.Go, Child: where.Child, Timeout: dispatch.Timeout,
 		Repeat: dispatch.Verb == tx.VerbDo && p.Sent > 1 && p.Learnt == nil, Quick: dispatch.Mode != machine.Ordinary,
+		Guess: dispatch.Verb == tx.VerbUndo && where.Go != "" && p.Learnt == nil,
 		Call: tx.Call{
 			Transaction: d.m.Ref, Participant: p.Name, Verb: dispatch.Verb, Branch: d.m.Ref.Branch(p.Name, p.Round),
 			Data: dispatch.Data, Hold: p.Hold,

@@ -80,7 +80,7 @@ func (j *judge) safe() {
 			j.blame(OneOrder, "%s heard %s", p.Name, p.Heard&(keeping|undoing))
 		case keeps:
 			kept = p
-		case undoes && p.Role&Optional == 0 && !j.Mixed:
+		case undoes && p.Role&Optional == 0 && !j.Mixed && !p.Retried:
 			undone = p
 		}
 	}

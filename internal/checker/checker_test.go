@@ -64,6 +64,10 @@ func TestEachCheckCanFail(t *testing.T) {
 		}, "", ""},
 		{"split", committed(), dropB, checker.Agree, "a heard confirm, but b heard cancel"},
 		{"split off an optional step", committed(), func(r R) { dropB(r); r.Parts[1].Role = checker.Optional }, "", ""},
+		{"a round taken back for a retry", committed(), func(r R) {
+			r.Parts = append(r.Parts, undone("b"))
+			r.Parts[2].Retried = true
+		}, "", ""},
 		{"split as asked", committed(), func(r R) { dropB(r); r.Mixed, r.Told[0].Outcome = true, tx.Mixed }, "", ""},
 		{"split called committed", committed(), func(r R) { dropB(r); r.Mixed = true }, checker.Agree, "b holds nothing"},
 		{"never called", committed(), func(r R) { r.Parts[1] = checker.Part{Name: "b"} }, checker.Agree, "b holds nothing"},

@@ -57,8 +57,10 @@ type Part struct {
 	// Heard holds the calls that reached it, and Refused those that it refused.
 	Heard, Refused Verbs
 	// Left is set if it said that it is read-only, or that it exits.
-	Left  bool
-	Holds Work
+	Left bool
+	// Retried is set if an operator had the step started afresh, which takes this round back.
+	Retried bool
+	Holds   Work
 	// Applied counts how often its work took effect, and Reversed how often that was taken back.
 	Applied, Reversed int
 }

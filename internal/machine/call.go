@@ -114,6 +114,13 @@ func (p *Party) Flying() bool { return p.Flight.ID != 0 }
 // Park holds a call until an operator retries or resolves it.
 func (p *Party) Park(verb tx.Verb) { p.Call = Call{Verb: verb, Effort: Endless, Parked: true} }
 
+// Suppose notes that a workflow task that was lost may have sent the party its first call.
+func (p *Party) Suppose() {
+	if !p.Supposed {
+		p.Supposed, p.Sent = true, p.Sent+1
+	}
+}
+
 // Stuck reports whether p needs attention.
 func (t *Transaction) Stuck(p *Party) bool {
 	at := t.stuckAt(p)
@@ -157,6 +164,10 @@ func (m Machine) land(p *Party, reply Reply) {
 	}
 	if reply.Traits != nil {
 		p.Learnt = reply.Traits
+		if p.Supposed && !p.Learnt.MayRunUnrecorded() {
+			// Such a step is never given a local call, so no lost task has run it.
+			p.Supposed, p.Sent = false, p.Sent-1
+		}
 	}
 	if reply.Reason != "" {
 		p.Error = Clip(reply.Reason)
@@ -177,6 +188,9 @@ func (m Machine) land(p *Party, reply Reply) {
 
 // KeepResult stores p's result if it fits. The work is done either way.
 func (t *Transaction) KeepResult(p *Party, result json.RawMessage) {
+	if p.Result != nil {
+		t.Size -= sizeOf(p.Result)
+	}
 	err := tx.ValidateData("", result)
 	if err == nil {
 		err = t.Reserve(sizeOf(result))

@@ -72,6 +72,8 @@ func (m Machine) change(now Time, event func()) {
 
 func (m Machine) advance() {
 	m.Version++
+	// A time that passed while it was bound counts as soon as it is not.
+	m.expire()
 	m.Protocol.Advance(m.Transaction)
 	if m.Decision != "" && (m.Asked || m.Decision == tx.Aborted) && m.Every(settled) {
 		m.conclude()

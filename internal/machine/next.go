@@ -131,10 +131,11 @@ func (t *Transaction) launch(i int, p *Party) (Dispatch, error) {
 	d := Dispatch{Party: i, Flight: t.Flights, Verb: call.Verb, Timeout: p.CallTimeout()}
 	first := p.Attempts == 0 && t.Plan.Fast && where.Queue == "" && where.Child == ""
 	switch {
-	case first && call.Verb.FirstPhase() && p.Fast && t.Abortable() && !p.Abandoned:
+	case first && call.Verb.FirstPhase() && p.Fast && t.Abortable() && p.Round == 0 && len(t.Repairs) == 0:
+		// If this task is lost, an abort must be able to tell that the call may have been
+		// made. It can't tell of a later round, or of a way that only a repair opened.
 		d.Mode = Local
-		// A workflow task that was lost may have made this call already.
-		p.Sent++
+		p.Suppose()
 	case first && !call.Verb.FirstPhase():
 		d.Mode = Shared
 	case call.Last == Unserved:

@@ -64,6 +64,18 @@ type Traits struct {
 	NoUndo bool      `json:"no_undo,omitempty"`
 }
 
+// MayRunUnrecorded reports whether a step's do may be a [Local] call. History may never
+// show that call, so it must be safe to repeat, and possible to take back.
+func (t *Traits) MayRunUnrecorded() bool {
+	return !t.Once && (!t.NoUndo && slices.Contains(t.Verbs, tx.VerbUndo) || slices.Contains(t.Verbs, tx.VerbCancel))
+}
+
+// Declines reports whether a call other than do is a [Reply.Mismatch]. An undo that is
+// sent on a guess is one if the step has cancel, because nothing has been confirmed.
+func (t *Traits) Declines(verb tx.Verb, guess bool) bool {
+	return !slices.Contains(t.Verbs, verb) || guess && verb == tx.VerbUndo && slices.Contains(t.Verbs, tx.VerbCancel)
+}
+
 // Party is one participant or step, as its coordinator sees it.
 type Party struct {
 	*Spec
@@ -81,6 +93,8 @@ type Party struct {
 	// Sent counts the first-phase requests of this round that may have arrived.
 	Sent  int `json:"sent,omitempty"`
 	Round int `json:"round,omitempty"`
+	// Supposed is set if one of those requests is only supposed: a lost workflow task may have made it.
+	Supposed bool `json:"supposed,omitempty"`
 	// Rank is its place in the order in which first phases finished. Zero is not yet.
 	Rank   int             `json:"rank,omitempty"`
 	Result json.RawMessage `json:"result,omitempty"`
@@ -91,6 +105,9 @@ type Party struct {
 
 	// Abandoned is set if it is to be undone whatever the decision.
 	Abandoned bool `json:"abandoned,omitempty"`
+	// Spent is set if a step's parked do can't be sent again in this round: a barrier
+	// would repeat its refusal, or it is not idempotent.
+	Spent bool `json:"spent,omitempty"`
 	// Chosen is set if a mixed close named it for compensation.
 	Chosen bool `json:"chosen,omitempty"`
 	// Said is the last message of its own that was accepted.
@@ -116,7 +133,7 @@ func (p *Party) Where() *Address {
 }
 
 // Has reports whether a step has verb. A Go step that has never answered is taken
-// to have undo and recover; if it does not, its answer says so.
+// to have those that it may need; if it does not, its answer says so.
 func (p *Party) Has(verb tx.Verb) bool {
 	switch {
 	case verb == tx.VerbUndo && p.NeedsNoUndo():
@@ -124,7 +141,7 @@ func (p *Party) Has(verb tx.Verb) bool {
 	case p.Learnt != nil:
 		return slices.Contains(p.Learnt.Verbs, verb)
 	case p.Go != "":
-		return verb == tx.VerbUndo || verb == tx.VerbRecover
+		return verb == tx.VerbUndo || verb == tx.VerbRecover || verb == tx.VerbConfirm || verb == tx.VerbCancel && p.NoUndo
 	}
 	return p.Routes[verb].URL != "" || p.Activities[verb] != "" || slices.Contains(p.Verbs, verb)
 }

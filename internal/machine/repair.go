@@ -18,9 +18,12 @@ func (m Machine) repair(r tx.Request) error {
 	if r.Message == tx.Move {
 		record.To = Clip(cmp.Or(r.URL, strings.Trim(r.Go+"@"+r.Queue, "@")))
 	}
+	// A step can be resolved more than once: its do, say, and later its confirm.
+	named := m.Find(r.Participant)
+	settled := r.Message == tx.Resolve && (named == nil || !m.Stuck(named))
 	if slices.ContainsFunc(m.Repairs, func(old tx.Repair) bool {
 		same := old.Action == record.Action && old.Participant == record.Participant && old.As == record.As && old.To == record.To
-		return same && (m.Over() || r.Message == tx.Resolve || r.Key != "" && old.Key == r.Key)
+		return same && (m.Over() || settled || r.Key != "" && old.Key == r.Key)
 	}) {
 		return nil
 	}

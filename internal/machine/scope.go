@@ -7,18 +7,24 @@ import "github.com/entente-tx/entente/tx"
 // AddStep adds a step that follows all that are done, and returns its index.
 func (m Machine) AddStep(now Time, spec *Spec) (int, error) {
 	err := m.try(now, "", func() error {
+		pivoted := m.HasPivot()
 		switch {
 		case m.Decision == tx.Aborted || m.Asked:
 			return WrongState("%s", m.Phase())
-		case spec.Pivot && !m.Abortable():
+		case spec.Pivot && pivoted:
 			return &tx.InvalidError{Field: spec.Name, Problem: "the saga already has a pivot: it can have only one"}
 		}
-		spec.Scoped, spec.Follows, spec.Beyond = true, m.Ranks, !m.Every(func(p *Party) bool { return !p.Pivot || p.Abandoned })
+		spec.Scoped, spec.Follows, spec.Beyond = true, m.Ranks, pivoted
 		p := Party{Spec: spec}
 		_ = m.Protocol.Admit(m.Transaction, &p) // it refuses only those who join from outside
 		return m.Add(p)
 	})
 	return len(m.Parties) - 1, err
+}
+
+// HasPivot reports whether the saga has a pivot that has not been given up.
+func (t *Transaction) HasPivot() bool {
+	return !t.Every(func(p *Party) bool { return !p.Pivot || p.Abandoned })
 }
 
 // Abandon undoes the given steps, while the saga goes on. It reports false, and does

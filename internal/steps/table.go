@@ -15,7 +15,7 @@ const (
 	InDoubt    machine.State = "InDoubt"    // it may hold work that is not wanted
 	Confirming machine.State = "Confirming"
 	Confirmed  machine.State = "Confirmed"
-	Retrying   machine.State = "Retrying" // confirm was refused, and this round is being canceled
+	Retrying   machine.State = "Retrying" // this round is being taken back, to make way for another
 	Canceling  machine.State = "Canceling"
 	Undoing    machine.State = "Undoing"
 	Ended      machine.State = "Ended"
@@ -29,7 +29,8 @@ const (
 	Doubt   machine.Input = "doubt"   // it failed or was stopped, and may have run
 	Clear   machine.Input = "clear"   // it is known to hold nothing
 	Confirm machine.Input = "confirm" // the saga commits
-	Retry   machine.Input = "retry"   // confirm was refused, and the policy is to retry
+	Retry   machine.Input = "retry"   // it is to start afresh, and may hold work
+	Lack    machine.Input = "lack"    // a Go step turns out not to take the call
 	Cancel  machine.Input = "cancel"
 	Undo    machine.Input = "undo"
 	Leave   machine.Input = "leave" // its work stays: as decided, or for want of an undo
@@ -40,19 +41,19 @@ func Table() *machine.Table { return table }
 
 var table = &machine.Table{
 	States:    []machine.State{Waiting, Working, Recovering, Ready, InDoubt, Confirming, Confirmed, Retrying, Canceling, Undoing, Ended},
-	Inputs:    []machine.Input{Start, Done, Lose, Doubt, Clear, Confirm, Retry, Cancel, Undo, Leave},
+	Inputs:    []machine.Input{Start, Done, Lose, Doubt, Clear, Confirm, Retry, Lack, Cancel, Undo, Leave},
 	Otherwise: machine.Invalid,
 	Rows: map[machine.State]machine.Row{
 		Waiting:    {Start: {To: Working}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
-		Working:    {Done: {To: Ready}, Lose: {To: Recovering}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
-		Recovering: {Done: {To: Ready}, Start: {To: Working}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
+		Working:    {Done: {To: Ready}, Start: {}, Retry: {To: Retrying}, Lose: {To: Recovering}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
+		Recovering: {Done: {To: Ready}, Lack: {To: Working}, Start: {To: Working}, Doubt: {To: InDoubt}, Clear: {To: Ended}},
 		Ready:      {Confirm: {To: Confirming}, Cancel: {To: Canceling}, Undo: {To: Undoing}, Clear: {To: Ended}, Leave: {To: Ended}},
 		InDoubt:    {Done: {To: Ready}, Cancel: {To: Canceling}, Undo: {To: Undoing}, Clear: {To: Ended}, Leave: {To: Ended}},
-		Confirming: {Done: {To: Confirmed}, Retry: {To: Retrying}, Doubt: {To: InDoubt}},
-		Confirmed:  {Undo: {To: Undoing}, Leave: {To: Ended}},
-		Retrying:   {Start: {To: Working}},
-		Canceling:  {Done: {To: Ended}},
-		Undoing:    {Done: {To: Ended}, Doubt: {To: InDoubt}},
+		Confirming: {Done: {To: Confirmed}, Lack: {To: Ready}, Retry: {To: Retrying}, Doubt: {To: InDoubt}},
+		Confirmed:  {Undo: {To: Undoing}, Clear: {To: Ended}, Leave: {To: Ended}},
+		Retrying:   {Start: {To: Working}, Done: {To: Ended}},
+		Canceling:  {Done: {To: Ended}, Lack: {To: InDoubt}},
+		Undoing:    {Done: {To: Ended}, Lack: {To: InDoubt}},
 	},
 }
 

@@ -25,6 +25,8 @@ type Delivery struct {
 	Timeout  time.Duration `json:"timeout"`
 	// Repeat is set if an earlier request of this do may have arrived.
 	Repeat bool `json:"repeat,omitempty"`
+	// Guess marks an undo for a Go step whose verbs the coordinator has not learnt.
+	Guess bool `json:"guess,omitempty"`
 	// Quick holds the call to [QuickLimit].
 	Quick bool   `json:"quick,omitempty"`
 	Batch *Batch `json:"batch,omitempty"`
