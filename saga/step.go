@@ -64,6 +64,11 @@ type Step[I, O any] struct {
 	Retry tx.Retry
 }
 
+// Undoable returns the classic step: do, and the undo that takes the same input.
+func Undoable[I, O any](do func(context.Context, I) (O, error), undo func(context.Context, I) error) Step[I, O] {
+	return Step[I, O]{Do: do, Undo: undo}
+}
+
 // ErrAbsent is Recover's answer that Do did not take effect, and never will.
 var ErrAbsent error = &stepAbsent{}
 
