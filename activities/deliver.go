@@ -13,26 +13,36 @@ import (
 	"go.temporal.io/sdk/temporal"
 
 	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/internal/remote"
 	"github.com/entente-tx/entente/internal/wire"
 	"github.com/entente-tx/entente/tx"
 )
 
+// briskly is how long a batch goes on within one activity, where its pauses are too
+// short for Temporal's timers. It fits in the grace that the driver adds to a call's time-out.
+const briskly = 500 * time.Millisecond
+
 // deliverOne returns every answer as a result, because the coordinator decides what
 // is repeated. It fails only to have Temporal make the next attempt of a batch.
 func (c *courier) deliverOne(ctx context.Context, d wire.Delivery) (wire.Report, error) {
-	report := c.deliver(ctx, d)
-	if b := d.Batch; b != nil {
-		report.Repeats = int(activity.GetInfo(ctx).Attempt) - 1
+	if d.Batch == nil {
+		return c.deliver(ctx, d), nil
+	}
+	b, began, before := d.Batch, time.Now(), int(activity.GetInfo(ctx).Attempt)-1
+	for repeats := before; ; repeats++ {
+		report := c.deliver(ctx, d)
+		report.Repeats = repeats
 		alike := !report.Final() && !report.Mismatch && (report.Kind == tx.AnswerWorking) == (b.While == machine.Working)
-		if alike && report.Repeats+1 < b.Attempts {
-			return report, temporal.NewApplicationErrorWithOptions(fmt.Sprint(report.Kind, " ", report.Reason), "Repeat", temporal.ApplicationErrorOptions{
-				NextRetryDelay: machine.Wait(b.Retry, b.Streak+report.Repeats+1, report.Answer, string(d.Call.Branch)),
-				Category:       temporal.ApplicationErrorCategoryBenign,
-				Details:        []any{report},
-			})
+		pause := machine.Wait(b.Retry, b.Streak+repeats+1, report.Answer, string(d.Call.Branch))
+		switch {
+		case alike && time.Since(began)+pause < briskly && remote.Sleep(ctx, pause):
+		case !alike || repeats > before || repeats+1 >= b.Attempts:
+			return report, nil
+		default:
+			return report, temporal.NewApplicationErrorWithOptions(fmt.Sprint(report.Kind, " ", report.Reason), "Repeat",
+				temporal.ApplicationErrorOptions{NextRetryDelay: pause, Category: temporal.ApplicationErrorCategoryBenign, Details: []any{report}})
 		}
 	}
-	return report, nil
 }
 
 func (c *courier) deliverAll(ctx context.Context, deliveries []wire.Delivery) ([]wire.Report, error) {

@@ -26,7 +26,11 @@ import (
 )
 
 // The server allows 1,000 events a run, which a user's workflow can't escape by continuing as new.
-var server = testenv.SharedTemporal(testenv.TemporalOptions{Overrides: map[string]any{"limit.historyCount.error": 1000}})
+var server = testenv.SharedTemporal(testenv.TemporalOptions{Overrides: map[string]any{
+	"limit.historyCount.error": 1000,
+	// So that 2,000 retries take seconds.
+	"history.timerProcessorMaxPollRPS": 10_000, "history.timerProcessorMaxTimeShift": time.Millisecond,
+}})
 
 // live is a user's workflow with one saga, on a real server.
 type live struct {

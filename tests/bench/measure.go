@@ -16,7 +16,9 @@ import (
 	"go.temporal.io/sdk/worker"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/testenv"
+	"github.com/entente-tx/entente/internal/tuning"
 )
 
 const (
@@ -27,10 +29,6 @@ const (
 	quietSpan = 100 * time.Millisecond
 	maxSettle = 30 * time.Second
 )
-
-// workerOptions are the same for every shape. The default of two pollers would
-// be the limit with many clients.
-var workerOptions = worker.Options{MaxConcurrentWorkflowTaskPollers: 16, MaxConcurrentActivityTaskPollers: 16}
 
 // cell is one row of the table.
 type cell struct {
@@ -150,7 +148,9 @@ func startStation(t testenv.TB, store string, stock bool, all []shape) (st *stat
 		ConnectionOptions: client.ConnectionOptions{GrpcCompression: &client.GrpcCompressionNone{}}, // on loopback it only costs
 	})}
 
-	w := worker.New(st.client, st.taskQueue, workerOptions)
+	w := worker.New(st.client, st.taskQueue, tuning.Worker()) // the same for every shape
+	entente.Register(w)
+	st.entente = entente.NewClient(st.client, entente.ClientOptions{TaskQueue: st.taskQueue})
 	w.RegisterActivity(post)
 	w.RegisterActivity(postAll)
 	for _, s := range all {

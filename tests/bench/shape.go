@@ -6,6 +6,8 @@ import (
 
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/worker"
+
+	"github.com/entente-tx/entente"
 )
 
 // ending is how a transaction is made to end.
@@ -63,6 +65,7 @@ type target struct {
 // rig is a server with the worker on it.
 type rig struct {
 	client    client.Client
+	entente   *entente.Client
 	taskQueue string
 }
 
@@ -79,4 +82,4 @@ var (
 )
 
 // shapes lists every shape, in the table's order.
-func shapes() []shape { return slices.Concat(floorShapes(), handShapes()) }
+func shapes() []shape { return slices.Concat(floorShapes(), handShapes(), ententeShapes()) }
