@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	enumspb "go.temporal.io/api/enums/v1"
@@ -25,6 +26,9 @@ type Conn struct {
 	Client client.Client
 	// Converter reads payloads that the SDK hands over raw. It must be the client's own.
 	Converter converter.DataConverter
+
+	// usualWait is a moving average of how long Wait takes, in nanoseconds.
+	usualWait atomic.Int64
 
 	mu         sync.Mutex
 	name, uuid string

@@ -18,9 +18,13 @@ import (
 const (
 	// patience is how long a server or worker may be silent. It outlasts the 5 s for
 	// which Temporal keeps offering a task to a worker that has died.
-	patience = 9 * time.Second
+	patience = 8 * time.Second
 	// checkEvery is the pause between looks at a slow request.
 	checkEvery = time.Second
+	// firstCheck is when a request counts as slow. With patience, it must stay well below 15 s.
+	firstCheck = 3 * time.Second
+	// soonestLook is the least time before a wait looks for attention.
+	soonestLook = 250 * time.Millisecond
 )
 
 // Do makes a request that needs only the server. It must be safe to repeat.
@@ -34,7 +38,7 @@ func (c *Conn) Do(ctx context.Context, request func(context.Context) error) erro
 func (c *Conn) patiently(ctx context.Context, id tx.ID, always bool, request func(context.Context) error) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	watch := time.AfterFunc(checkEvery, func() { stop(c.watch(ctx, id, always)) })
+	watch := time.AfterFunc(firstCheck, func() { stop(c.watch(ctx, id, always)) })
 	defer watch.Stop()
 	var failingSince time.Time
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, checkEvery) {

@@ -150,11 +150,14 @@ func (c *Conn) Wait(ctx context.Context, id tx.ID, runID string, provisional boo
 	}
 	go await(runID)
 	// The end comes by long poll. Attention has no event to wait on, so it is looked for now and then.
-	for pause := 250 * time.Millisecond; ; pause = min(2*pause, checkEvery) {
+	// Under load every wait is long, and looking early would only add to that load.
+	began, usual := time.Now(), time.Duration(c.usualWait.Load())
+	for pause := min(max(soonestLook, 3*usual), firstCheck); ; pause = min(2*pause, checkEvery) {
 		ended := false
 		select {
 		case end := <-closed:
 			if end.err == nil && end.status.ID == id && end.status.State == tx.Ended {
+				c.usualWait.Store(int64(usual + (min(time.Since(began), firstCheck)-usual)/4))
 				return end.status, nil
 			}
 			if errors.Is(end.err, tx.ErrNoServer) || errors.Is(end.err, tx.ErrNoWorker) {
