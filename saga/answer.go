@@ -187,6 +187,9 @@ func secondPhaseDone(t *machine.Transaction, p *machine.Party) {
 
 func confirmRefused(t *machine.Transaction, p *machine.Party, reply machine.Reply) {
 	switch policy := t.Plan.OnRefusedConfirm; {
+	case reply.Heuristic != "" && reply.Heuristic != tx.HeuristicRollback:
+		// It has not rolled itself back, which both policies rely on.
+		park(p, tx.VerbConfirm, reply)
 	case policy == tx.ConfirmAbort && !t.HasPivot():
 		// The one case in which a decision changes. Like any other, it is recorded before it is told.
 		p.FailedIn = p.State

@@ -105,6 +105,8 @@ func ChildReply(child tx.Status, verb tx.Verb) Reply {
 	reply := Reply{Answer: tx.Answer{Kind: tx.AnswerRefused, Reason: child.Why()}}
 	switch {
 	case verb.FirstPhase() && child.Decision == tx.Aborted:
+		// Until it has ended cleanly, some of its work may stay.
+		reply.Doubt = child.Outcome != tx.Aborted
 	case child.Outcome == tx.Heuristic:
 		reply.Heuristic = tx.HeuristicMixed
 	case child.Outcome != "" && (child.Outcome == tx.Aborted) == verb.Undoes():

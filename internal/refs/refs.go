@@ -24,6 +24,8 @@ func (r Ref) String() string { return "${" + r.text + "}" }
 // Lookup returns the JSON value of a reference.
 type Lookup func(Ref) (json.RawMessage, error)
 
+var brackets = strings.NewReplacer("[", ".", "]", "")
+
 func parse(text string) (Ref, error) {
 	ref := Ref{text: text}
 	dotted := strings.TrimSpace(text)
@@ -32,7 +34,7 @@ func parse(text string) (Ref, error) {
 		ref.Step, path, ok = strings.Cut(rest, ".result")
 		ok = ok && ref.Step != ""
 	}
-	path = strings.NewReplacer("[", ".", "]", "").Replace(path)
+	path = brackets.Replace(path)
 	if !ok || path != "" && path[0] != '.' {
 		return ref, fmt.Errorf("%.80s is not a reference: write ${input.PATH} or ${steps.NAME.result.PATH}, or $${ for a plain ${", ref)
 	}

@@ -196,7 +196,7 @@ func (w *World) drive(kind actionKind, n int) {
 	case expire:
 		w.wait(n, nd.Deadline)
 	case cancel:
-		w.request(n, tx.Request{Message: map[bool]tx.Message{false: tx.Cancel, true: tx.Rollback}[w.Kind == tx.Atomic]})
+		w.request(n, tx.Request{Message: map[bool]tx.Message{false: tx.Cancel, true: tx.Rollback}[w.kind(n) == tx.Atomic]})
 	case interrupt:
 		w.event(n, nil, func(m machine.Machine, now machine.Time) { m.Interrupt(now, "its workflow was canceled") })
 	case drain:

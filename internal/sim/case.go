@@ -32,11 +32,12 @@ const (
 	forward
 	confirmRetry
 	confirmAbort
-	oneAttempt // the first phase has one attempt, not two
-	openChild  // the child is asked to end by its parent alone
+	oneAttempt  // the first phase has one attempt, not two
+	openChild   // the child is asked to end by its parent alone
+	atomicChild // a saga's child is an atomic transaction, not a business activity
 )
 
-var settingWords = []string{"open", "mixed", "fast", "deadline", "forward", "confirm-retry", "confirm-abort", "one-attempt", "open-child"}
+var settingWords = []string{"open", "mixed", "fast", "deadline", "forward", "confirm-retry", "confirm-abort", "one-attempt", "open-child", "atomic-child"}
 
 // The traits of a member.
 const (
@@ -101,6 +102,18 @@ func (m *member) node() int {
 	return root
 }
 
+func (c *Case) kind(node int) tx.Kind {
+	switch {
+	case node == root || c.Kind != tx.Saga:
+		return c.Kind
+	case c.settings.has(atomicChild):
+		return tx.Atomic
+	}
+	return tx.BusinessActivity
+}
+
+func (c *Case) kindOf(member int) tx.Kind { return c.kind(c.members[member].node()) }
+
 func (c *Case) index(name string) int {
 	for i := range c.members {
 		if c.members[i].name == name {
@@ -123,27 +136,30 @@ func (c *Case) before(i int) []string {
 }
 
 func (c *Case) plan(node int) tx.Plan {
-	plan := tx.Plan{Kind: c.Kind, Fast: c.settings.has(fast), AttentionAfter: attentionAfter}
+	plan := tx.Plan{Kind: c.kind(node), Fast: c.settings.has(fast), AttentionAfter: attentionAfter}
 	plan.Mixed = c.settings.has(mixed) && node == root
 	plan.Retry = tx.Retry{Attempts: 2, Interval: time.Second, MaxInterval: time.Second}
 	if c.settings.has(oneAttempt) {
 		plan.Retry.Attempts = 1
 	}
-	if c.settings.has(deadline) || c.Kind == tx.Atomic {
+	if c.settings.has(deadline) || plan.Kind == tx.Atomic {
 		plan.Timeout = deadlineTime
 	}
-	if c.settings.has(forward) {
+	if node == root && c.settings.has(forward) {
 		plan.Recovery = tx.Forward
 	}
-	if c.settings.has(confirmRetry) {
+	if node == root && c.settings.has(confirmRetry) {
 		plan.OnRefusedConfirm = tx.ConfirmRetry
-	} else if c.settings.has(confirmAbort) {
+	} else if node == root && c.settings.has(confirmAbort) {
 		plan.OnRefusedConfirm = tx.ConfirmAbort
+	}
+	if plan.Kind == tx.Saga && c.declared(node) {
+		plan.Steps = make([]tx.Step, 0, len(c.members))
 	}
 	for i := range c.members {
 		switch m := &c.members[i]; {
 		case m.node() != node, !c.declared(node):
-		case c.Kind == tx.Saga:
+		case plan.Kind == tx.Saga:
 			plan.Steps = append(plan.Steps, m.step())
 		default:
 			plan.Participants = append(plan.Participants, m.participant())
@@ -237,7 +253,7 @@ func (c *Case) role(m *member) (role checker.Role) {
 	}
 	if m.has(noUndo) {
 		role |= checker.NeedsNoUndo
-	} else if c.Kind == tx.Saga && !m.has(hasUndo|hasCancel) {
+	} else if c.kind(m.node()) == tx.Saga && !m.has(hasUndo|hasCancel) {
 		role |= checker.Irreversible
 	}
 	return role

@@ -52,7 +52,7 @@ func (w *World) clientActs() {
 func (w *World) runCode(m machine.Machine, now machine.Time, next op) {
 	failure := ""
 	for p := range m.All {
-		if p.Abandoned && !w.expendable(&w.members[w.index(p.Name)]) {
+		if p.Abandoned && (p.Child != "" || !w.expendable(&w.members[w.index(p.Name)])) {
 			failure = p.Failure("failed")
 		}
 	}
@@ -75,10 +75,15 @@ func (w *World) runCode(m machine.Machine, now machine.Time, next op) {
 	case next.word == "fail":
 		failure = "its code failed"
 	default:
-		i := w.index(next.names[0])
-		_, err := m.AddStep(now, w.members[i].spec())
+		var joins uint64
+		spec := &machine.Spec{Name: string(nodeIDs[child]), Address: machine.Address{Child: nodeIDs[child]}}
+		if spec.Verbs = []tx.Verb{tx.VerbConfirm, tx.VerbCancel}; next.word != "adopt" {
+			i := w.index(next.names[0])
+			spec, joins = w.members[i].spec(), 1<<i
+		}
+		_, err := m.AddStep(now, spec)
 		if err == nil {
-			w.joined |= 1 << i
+			w.joined |= joins
 			return
 		}
 		failure = err.Error()

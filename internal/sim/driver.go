@@ -140,7 +140,7 @@ func (w *World) terminate(n int) {
 	}
 	w.cut(n, func(*call) bool { return true })
 	w.nodes[n].stopped, w.nodes[n].draining = true, false
-	if w.Kind == tx.Saga && !w.nodes[n].Asked {
+	if w.kind(n) == tx.Saga && !w.nodes[n].Asked {
 		// The saga's own code is gone with its workflow.
 		w.done, w.interfered = len(w.acts), true
 	}
@@ -156,6 +156,10 @@ func (w *World) recover(n int) {
 // restore replaces the state with what its JSON form gives back.
 func (w *World) restore(n int) {
 	nd := &w.nodes[n]
+	if w.hasty {
+		nd.Machine, nd.shared = nd.Clone(), false
+		return
+	}
 	var restored machine.Transaction
 	saved, err := json.Marshal(nd.Transaction)
 	if err == nil {

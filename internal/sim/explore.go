@@ -66,6 +66,8 @@ func Explore(c *Case, faults int) (Coverage, error) {
 		return Coverage{}, err
 	}
 	e := &explorer{hasher: hasher{seed: maphash.MakeSeed()}, seen: map[uint64]visit{}, restored: map[uint64]struct{}{}}
+	// Every state is saved and restored as it is visited.
+	w.hasty = true
 	err = e.visit(w, faults)
 	e.States, e.Restored = len(e.seen), len(e.restored)
 	if err == nil {

@@ -18,11 +18,11 @@ func (w *World) Faults(list []Action) []Action {
 	}
 	for i := range w.members {
 		switch b := &w.branches[i]; {
-		case w.Kind == tx.BusinessActivity && w.working(i):
+		case w.kindOf(i) == tx.BusinessActivity && w.working(i):
 			list = append(list, act(exit, 0, i), act(fail, 0, i), act(giveUp, 0, i))
-		case w.Kind == tx.Atomic && w.working(i):
+		case w.kindOf(i) == tx.Atomic && w.working(i):
 			list = append(list, act(exit, 0, i), act(fail, 0, i))
-		case w.Kind == tx.Atomic && b.Holds == checker.Pending:
+		case w.kindOf(i) == tx.Atomic && b.Holds == checker.Pending:
 			list = append(list, act(rogueCommit, 0, i), act(rogueRollback, 0, i))
 		}
 	}

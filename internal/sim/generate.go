@@ -134,5 +134,10 @@ func (g generator) code() {
 			g.client = append(g.client, op{"abandon", names[g.IntN(i+1) : i+1]})
 		}
 	}
+	if g.IntN(3) == 0 {
+		g.settings |= g.maybe(2, atomicChild)
+		g.members = append(g.members, member{name: "x", flags: inner}, member{name: "y", flags: inner | g.maybe(10, refuses)})
+		g.client = slices.Insert(g.client, g.IntN(len(g.client)+1), op{word: "adopt"})
+	}
 	g.client = append(g.client, op{word: [...]string{"finish", "finish", "finish", "fail"}[g.IntN(4)]})
 }

@@ -42,7 +42,8 @@ func (w *World) recordOf(n int, quiet bool) checker.Record {
 		record.Told[i].Decision = decision
 	}
 	asChild := nd.Find(string(nodeIDs[child]))
-	withChild := asChild != nil && asChild.Ending != tx.EndHeuristic
+	// A saga starts its child with the do, so one that never got it does not exist.
+	withChild := asChild != nil && asChild.Ending != tx.EndHeuristic && (w.Kind != tx.Saga || asChild.Sent > 0 || w.nodes[child].Released)
 	if quiet {
 		result := nd.Status()
 		if withChild {

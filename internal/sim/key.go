@@ -116,7 +116,7 @@ func (h *hasher) walk(v reflect.Value) {
 		h.buf = append(h.buf, bit(v.Bool()))
 	case reflect.Int, reflect.Int64:
 		h.buf = binary.AppendVarint(h.buf, v.Int())
-	case reflect.Uint8:
+	case reflect.Uint8, reflect.Uint, reflect.Uint64:
 		h.buf = binary.AppendUvarint(h.buf, v.Uint())
 	case reflect.String:
 		h.buf = append(append(h.buf, v.String()...), 0)
@@ -130,7 +130,8 @@ func (h *hasher) walk(v reflect.Value) {
 			h.walk(v.Index(i)) // panics on a map with entries, whose order would need thought
 		}
 	default:
-		if !slices.Contains(constant, v.Type()) {
+		plain := slices.Contains(constant, v.Type()) || v.IsZero()
+		if h.buf = append(h.buf, bit(plain)); !plain {
 			for i := range v.NumField() {
 				h.walk(v.Field(i))
 			}

@@ -55,7 +55,7 @@ func (w *World) operate(kind actionKind, n, i int) {
 func (w *World) repair(n int, r tx.Request) bool {
 	flights := w.nodes[n].Flights
 	for p := range w.nodes[n].All {
-		if p.Call.Parked && p.Call.Verb == tx.VerbDo && r.Message != tx.Resolve && (r.Participant == "" || r.Participant == p.Name) {
+		if p.Spent && r.Message != tx.Resolve && (r.Participant == "" || r.Participant == p.Name) {
 			w.branch(w.index(p.Name), p.Round).Retried = true
 		}
 	}

@@ -33,11 +33,11 @@ func (c *Case) newBranch(i, round int) branch {
 	m := &c.members[i]
 	b := branch{Part: checker.Part{Name: m.name, Role: c.role(m)}, member: i, round: round}
 	switch {
-	case c.Kind == tx.Atomic:
+	case c.kindOf(i) == tx.Atomic:
 		b.at = wsat.NewParticipant()
 	case m.has(reports):
 		b.ba = wsba.NewParticipant(tx.ParticipantCompletion)
-	case c.Kind == tx.BusinessActivity:
+	case c.kindOf(i) == tx.BusinessActivity:
 		b.ba = wsba.NewParticipant(tx.CoordinatorCompletion)
 	}
 	return b
@@ -86,14 +86,14 @@ func (w *World) serve(c *call, manner actionKind) tx.Answer {
 	}
 	answer := done
 	switch {
-	case w.Kind == tx.Saga:
+	case w.kindOf(c.member) == tx.Saga:
 		w.checkCall(c, b)
 		answer = b.serveStep(m, c.Verb, manner)
 	case manner == refuse:
 		// Like a gateway's refusal, it leaves no record, and so bars no earlier attempt.
 		answer = refusal
 	case b.byHand:
-	case w.Kind == tx.Atomic:
+	case w.kindOf(c.member) == tx.Atomic:
 		answer = w.serveAtomic(b, c.Verb, manner)
 	default:
 		answer = w.serveActivity(b, c.Verb, manner)
@@ -246,10 +246,10 @@ func (w *World) actAlone(kind actionKind, i int) {
 		b.alone, b.defiant = tx.HeuristicRollback, true
 		b.reverse()
 		return
-	case w.Kind == tx.Atomic && kind == exit:
+	case w.kindOf(i) == tx.Atomic && kind == exit:
 		b.vote(abstain)
 		message = tx.VoteReadOnly
-	case w.Kind == tx.Atomic:
+	case w.kindOf(i) == tx.Atomic:
 		b.vote(veto)
 		message = tx.VoteAborted
 	default:

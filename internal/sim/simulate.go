@@ -50,6 +50,7 @@ func simulate(seed uint64, script *[]string) (Run, *Case, error) {
 		allowed &= dice.Uint64() | 1<<refuse
 	}
 	run := Run{Kind: c.Kind}
+	w.hasty = seed%8 != 0
 	var space [2][96]Action
 	for ; err == nil && w.breach == nil; run.Steps++ {
 		actions := w.Actions(space[0][:0])

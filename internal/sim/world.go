@@ -29,7 +29,9 @@ type World struct {
 	// breach is a violation that was seen as it happened.
 	breach error
 
-	log *strings.Builder
+	// hasty skips the trip through JSON at a restore, which costs as much as a whole run.
+	hasty bool
+	log   *strings.Builder
 }
 
 // node is a coordinator with its driver. Each has a clock of its own.
@@ -89,7 +91,7 @@ func NewWorld(c *Case) (*World, error) { return newWorld(c, nil) }
 
 func newWorld(c *Case, log *strings.Builder) (*World, error) {
 	size := len(c.members)
-	w := &World{Case: c, acts: c.script(), log: log, branches: make([]branch, size, size+2), calls: make([]call, 0, size+2)}
+	w := &World{Case: c, acts: c.script(), log: log, branches: make([]branch, size, size+2), calls: make([]call, 0, size+4), nodes: make([]node, 0, 2)}
 	for i := range c.members {
 		w.branches[i] = c.newBranch(i, 0)
 		if n := c.members[i].node(); n == child || c.declared(n) {
