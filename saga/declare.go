@@ -1,6 +1,7 @@
 package saga
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,10 +18,10 @@ import (
 // stands behind those that it comes after.
 func (coordinator) Declare(t *machine.Transaction, plan tx.Plan) error {
 	g, err := newGraph(plan.Steps)
-	if err != nil {
+	if g == nil {
 		return err
 	}
-	var errs []error
+	errs := []error{err}
 	place := make([]int, len(plan.Steps))
 	pivot := -1
 	t.Parties = slices.Grow(t.Parties, len(plan.Steps))
@@ -74,6 +75,7 @@ type graph struct {
 	order []int
 }
 
+// newGraph returns no graph if there is a cycle. It leaves out links to unknown steps, and reports them.
 func newGraph(plan []tx.Step) (*graph, error) {
 	g := &graph{steps: plan, index: make(map[string]int, len(plan)), after: make([][]int, len(plan))}
 	for i, step := range plan {
@@ -149,20 +151,18 @@ var endpointKeys = map[tx.Verb]string{tx.VerbTimeout: "on_timeout", tx.VerbSagaT
 
 func (c *referenceCheck) run() error {
 	step := c.graph.steps[c.step]
-	data, err := machine.FillData(step.Data, c.lookup(true, false))
+	var misses machine.Misses
+	data, err := machine.FillData(step.Data, misses.Of(c.lookup(true, false), "steps[%d].data", c.step))
 	c.growth = max(0, len(data)-len(step.Data))
 	errs := []error{machine.Blame(err, "steps[%d].data", c.step)}
 	for verb, endpoint := range step.Endpoints {
 		afterDo := verb == tx.VerbConfirm || verb == tx.VerbForget || verb.Undoes()
-		if _, err := refs.URL(endpoint.URL, c.lookup(verb.Undoes(), afterDo)); err != nil {
-			key, special := endpointKeys[verb]
-			if !special {
-				key = string(verb)
-			}
-			errs = append(errs, machine.Blame(err, "steps[%d]."+key, c.step))
+		field := "steps[%d]." + cmp.Or(endpointKeys[verb], string(verb))
+		if _, err := refs.URL(endpoint.URL, misses.Of(c.lookup(verb.Undoes(), afterDo), field, c.step)); err != nil {
+			errs = append(errs, machine.Blame(err, field, c.step))
 		}
 	}
-	return errors.Join(errs...)
+	return errors.Join(append(misses, errs...)...)
 }
 
 func (c *referenceCheck) lookup(forUndo, ownResult bool) refs.Lookup {

@@ -83,6 +83,9 @@ func (v textValue[S]) String() string { return string(*v.into) }
 
 func (v textValue[S]) Set(text string) error {
 	*v.into = S(text)
+	if id, ok := any(v.into).(*tx.ID); ok && text != "" {
+		return id.Validate()
+	}
 	return nil
 }
 

@@ -55,6 +55,9 @@ func (a *app) execute(ctx context.Context, args []string) terminal.ExitCode {
 	switch {
 	case err == nil:
 	case !a.running:
+		if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+			err = fmt.Errorf("--%s: %w", bad.GetFlag().Name, bad.Unwrap())
+		}
 		// Parsing stops at the first fault, which may come before --json.
 		a.print.JSON = a.print.JSON || slices.Contains(args, "--json") || slices.Contains(args, "--json=true")
 		err = &tx.InvalidError{Problem: strings.Join(strings.Fields(err.Error()), " ") + " (see `" + cmd.CommandPath() + " --help`)"}

@@ -42,7 +42,7 @@ type Definition struct {
 // participants stays open for them. Without input, references to it go unchecked.
 func Begin(protocol Protocol, ref tx.Ref, def Definition, now Time) (Machine, error) {
 	if err := errors.Join(def.Plan.Validate(), tx.ValidateData("input", def.Input), def.validateNesting(), def.validateLRA()); err != nil {
-		return Machine{}, err
+		return Machine{}, errors.Join(err, deeperFaults(protocol, def, err))
 	}
 	plan := withDefaults(def.Plan)
 	t := &Transaction{Ref: ref, Plan: plan, Input: def.Input, LRA: LRA{LRAStart: def.LRA}, Began: now, Now: now}
@@ -144,8 +144,10 @@ func (t *Transaction) DeclareParticipants(protocol Protocol, members []tx.Partic
 	t.Parties = slices.Grow(t.Parties, len(members))
 	for i, member := range members {
 		var dataErr, urlErr error
-		member.Data, dataErr = FillData(member.Data, lookup)
-		member.URL, urlErr = refs.URL(member.URL, lookup)
+		var misses Misses
+		member.Data, dataErr = FillData(member.Data, misses.Of(lookup, "participants[%d].data", i))
+		member.URL, urlErr = refs.URL(member.URL, misses.Of(lookup, "participants[%d].url", i))
+		errs = append(errs, misses...)
 		p := Party{Spec: specOf(member.Enlistment())}
 		// A volatile participant may enlist others as it prepares, which a local call would keep waiting.
 		p.Fast = t.Plan.Fast && p.Queue == "" && p.Protocol != tx.Volatile

@@ -112,12 +112,13 @@ steps:
     after: [nobody]               # nobody
   - name: d
     do: http://${input.here}/d    # scheme or host`,
-		"cycle":    "steps:\n- name: a\n  go: a\n  after: [b] # cycle\n- {name: b, go: b}",
-		"no steps": "kind: saga # there are none",
-		"misspelt": "stepz: [{name: a, go: a}] # did you mean \"steps\"",
-		"a list":   "- name: a # not a set of keys",
-		"kinds":    "kind: at\nparticipants:\n- name: a\n  go: a\n  protocol: participant-completion # durable",
-		"too many": "steps: [" + strings.Repeat("{go: a},", 1001) + "] # the limit is 1000",
+		"cycle":       "steps:\n- name: a\n  go: a\n  after: [b] # cycle\n- {name: b, go: b}",
+		"no steps":    "kind: saga # there are none",
+		"misspelt":    "stepz: [{name: a, go: a}] # did you mean \"steps\"",
+		"a list":      "- name: a # not a set of keys",
+		"kinds":       "kind: at\nparticipants:\n- name: a\n  go: a\n  protocol: participant-completion # durable",
+		"two at once": "kind: ba\nparticipants:\n- go: a # name: is empty\n  data:\n  - ${input.a} # no \"a\"\n  - ${input.b} # no \"b\"",
+		"too many":    "steps: [" + strings.Repeat("{go: a},", 1001) + "] # the limit is 1000",
 	} {
 		t.Run(name, func(t *testing.T) {
 			source = strings.TrimPrefix(source, "\n")
