@@ -8,6 +8,7 @@ import (
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/activities"
+	"github.com/entente-tx/entente/internal/api"
 	"github.com/entente-tx/entente/internal/httpguard"
 )
 
@@ -29,6 +30,7 @@ func (r routes) handler() http.Handler {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", r.ready)
 	mux.Handle("GET /metrics", r.metrics)
+	mux.Handle("/v1/", r.guard.Wrap(api.New(r.client, api.Options{Allows: r.participants.Allows})))
 	return mux
 }
 
