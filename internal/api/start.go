@@ -46,6 +46,9 @@ func (s *server) start(e *exchange, b startBody) error {
 		e.body.Report("", id.Validate())
 	}
 	b.ID = id
+	for _, fault := range document.Faults(cmp.Or(b.Parent, "none").Validate()) {
+		e.body.Report("parent", &tx.InvalidError{Problem: fault.Problem})
+	}
 	t, wait, err := begin(e, b)
 	if err != nil {
 		return err
