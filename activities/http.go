@@ -24,21 +24,18 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// slotWait is how long a call waits for a busy host before it gives its worker's slot back.
-const slotWait = 500 * time.Millisecond
-
 type httpCaller struct {
 	opts HTTPOptions
 	// transports has one entry for each key of opts.Hosts, and one under "" for the rest.
 	transports map[string]*http.Transport
 
-	mu    sync.Mutex
-	slots map[string]chan struct{}
+	mu      sync.Mutex
+	traffic map[string]*traffic
 }
 
 func newHTTPCaller(opts HTTPOptions) *httpCaller {
 	opts.MaxPerHost = cmp.Or(opts.MaxPerHost, defaultMaxPerHost)
-	h := &httpCaller{opts: opts, transports: make(map[string]*http.Transport), slots: make(map[string]chan struct{})}
+	h := &httpCaller{opts: opts, transports: make(map[string]*http.Transport), traffic: make(map[string]*traffic)}
 	add := func(key string, host Host) {
 		// No proxy is set: the allow list must hold for the connection that is really made.
 		h.transports[key] = &http.Transport{
@@ -83,12 +80,23 @@ func (h *httpCaller) exchange(req *http.Request, read func(*http.Response) machi
 	if err := h.opts.allows(address); err != nil {
 		return machine.Reply{Answer: tx.AnswerOf(tx.Refuse("%v", err)), Unsent: true}
 	}
-	release, ok := h.acquire(req.Context(), address)
-	if !ok {
-		busy := fmt.Errorf("%s already has %d calls in flight", address, h.opts.MaxPerHost)
-		return machine.Reply{Answer: tx.AnswerOf(busy), Unsent: true, Free: true}
+	host := h.trafficTo(address)
+	reply := machine.Reply{Unsent: true, Free: true}
+	if host.enter(req.Context()) {
+		reply = h.roundTrip(req, address, read)
+		host.leave()
+	} else {
+		reply.Answer = tx.AnswerOf(fmt.Errorf("%s already has %d calls in flight", address, h.opts.MaxPerHost))
 	}
-	defer release()
+	if reply.Kind == tx.AnswerUnknown {
+		reply.RetryAfter = max(reply.RetryAfter, host.failed(req.Header.Get(httpwire.HeaderKey)+req.URL.String(), time.Now()))
+	} else {
+		host.answered()
+	}
+	return reply
+}
+
+func (h *httpCaller) roundTrip(req *http.Request, address string, read func(*http.Response) machine.Reply) machine.Reply {
 	key := h.opts.hostKey(address)
 	secrets := h.opts.Hosts[key].Header
 	for name, values := range secrets {
@@ -115,21 +123,13 @@ func (h *httpCaller) exchange(req *http.Request, read func(*http.Response) machi
 	return read(resp)
 }
 
-func (h *httpCaller) acquire(ctx context.Context, address string) (release func(), ok bool) {
+func (h *httpCaller) trafficTo(address string) *traffic {
 	h.mu.Lock()
-	slots := h.slots[address]
-	if slots == nil {
-		slots = make(chan struct{}, h.opts.MaxPerHost)
-		h.slots[address] = slots
+	defer h.mu.Unlock()
+	if h.traffic[address] == nil {
+		h.traffic[address] = newTraffic(h.opts.MaxPerHost)
 	}
-	h.mu.Unlock()
-	select {
-	case slots <- struct{}{}:
-		return func() { <-slots }, true
-	case <-time.After(slotWait):
-	case <-ctx.Done():
-	}
-	return nil, false
+	return h.traffic[address]
 }
 
 // minSecret keeps short values, such as an API's version, from being struck out of honest answers.

@@ -1,0 +1,72 @@
+package activities
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+)
+
+const (
+	// slotWait is how long a call waits for a busy host before it gives its worker's slot back.
+	slotWait = 500 * time.Millisecond
+
+	// Each retry costs Temporal about half as much as a whole short saga. So once more
+	// than smallCrowd calls are failing on one host, the rest share retryRate a second.
+	smallCrowd = 32
+	retryRate  = 6
+	// maxCrowdWait bounds the pause that this adds, and so how many failing calls are worth remembering.
+	maxCrowdWait = time.Minute
+	maxCrowd     = smallCrowd + retryRate*int(maxCrowdWait/time.Second)
+)
+
+// traffic keeps one host's trouble from starving the calls to others.
+type traffic struct {
+	slots chan struct{}
+
+	mu sync.Mutex
+	// failing holds the calls that have failed since the host last answered.
+	failing    map[string]bool
+	lastFailed time.Time
+}
+
+func newTraffic(slots int) *traffic {
+	return &traffic{slots: make(chan struct{}, slots), failing: make(map[string]bool)}
+}
+
+// enter takes one of the host's slots, or reports false if none comes free soon.
+func (t *traffic) enter(ctx context.Context) bool {
+	select {
+	case t.slots <- struct{}{}:
+		return true
+	case <-time.After(slotWait):
+	case <-ctx.Done():
+	}
+	return false
+}
+
+func (t *traffic) leave() { <-t.slots }
+
+// answered notes that the host is up.
+func (t *traffic) answered() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	clear(t.failing)
+}
+
+// failed notes that a call got no answer, and returns the least pause before its next attempt.
+func (t *traffic) failed(call string, now time.Time) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if now.Sub(t.lastFailed) > 2*maxCrowdWait {
+		clear(t.failing)
+	}
+	if t.lastFailed = now; len(t.failing) < maxCrowd {
+		t.failing[call] = true
+	}
+	pause := time.Duration(len(t.failing)-smallCrowd) * time.Second / retryRate
+	if pause <= 0 {
+		return 0
+	}
+	return pause*3/4 + rand.N(pause/2) //nolint:gosec // jitter
+}
