@@ -81,6 +81,9 @@ func (c *Client) Ask(ctx context.Context, ref tx.Ref, participant string) (tx.Ve
 	if err != nil {
 		return "", err
 	}
+	if fate.ByHand {
+		return tx.VerdictManual, nil
+	}
 	return fate.Verdict, nil
 }
 

@@ -15,9 +15,8 @@ import (
 // It is safe while other replicas work.
 //
 // It rolls a prepared change forward if it has a recovery record. If not, it bars the
-// record, and only then rolls the change back. It finishes business code that was
-// cut short, sends reports that were not answered, and asks about the transaction of
-// each participant that is still waiting.
+// record, and only then rolls the change back. It sends reports that were not answered,
+// asks about the transaction of each participant that is still waiting, and follows the verdict.
 func (r *Runtime[D, R]) Recover(ctx context.Context) error { return r.engine.sweep(ctx, true) }
 
 // Run calls [Runtime.Recover], and then makes a pass at every interval until ctx ends.
@@ -160,21 +159,7 @@ func (p *pass) participant(ctx context.Context, row entry) error {
 	case !p.overdue(r, p.Interval):
 		return nil
 	}
-	now, err := p.finish(ctx, r)
-	switch {
-	case p.Coordinator == nil || p.unreachable:
-	case err == nil && now.Unreported:
-		if now, err = p.tell(ctx, now); errors.Is(err, tx.ErrWrongState) || errors.Is(err, tx.ErrNotFound) {
-			err = nil // it has asked since
-		}
-	case err == nil:
-		now, err = p.inquire(ctx, now)
-	default:
-		// An operator may have taken over what keeps failing here.
-		if asked, _ := p.inquire(ctx, r); asked.state == resolved {
-			return nil
-		}
-	}
+	now, err := p.advance(ctx, r)
 	p.unreachable = p.unreachable || errors.Is(err, tx.ErrNoServer)
 	if err == nil {
 		return nil
@@ -183,6 +168,27 @@ func (p *pass) participant(ctx context.Context, row entry) error {
 		p.alarm(ctx, now.status(), err)
 	}
 	return fmt.Errorf("participant %q of transaction %q: %w", row.participant, row.ref.ID, err)
+}
+
+func (p *pass) advance(ctx context.Context, r record) (record, error) {
+	// An order that failed is not tried again unasked: an operator may have carried it out by hand.
+	if _, ordered := carriedOut[r.Machine.State]; !ordered {
+		var err error
+		if r, err = p.finish(ctx, r); err != nil {
+			return r, err
+		}
+	}
+	switch {
+	case p.Coordinator == nil || p.unreachable:
+		return r, nil
+	case !r.Unreported:
+		return p.inquire(ctx, r)
+	}
+	r, err := p.tell(ctx, r)
+	if errors.Is(err, tx.ErrWrongState) || errors.Is(err, tx.ErrNotFound) {
+		return r, nil // it has asked since
+	}
+	return r, err
 }
 
 var errForeign = errors.New("its transaction is in another namespace than the coordinator's")
@@ -196,12 +202,15 @@ func (e *engine) inquire(ctx context.Context, r record) (record, error) {
 	if err != nil {
 		return r, fmt.Errorf("asking the coordinator: %w", err)
 	}
-	if verdict == tx.VerdictUnknown && !r.Unfinished {
+	if verdict == tx.VerdictUnknown {
 		verdict = e.presume(ctx, r.status())
 	}
 	verb := tx.VerbCompensate
 	switch verdict {
 	case tx.VerdictAbort:
+		if r.Machine.State == wsba.Closing {
+			verb = tx.VerbClose // the order was the decision, whatever is presumed now
+		}
 	case tx.VerdictCommit:
 		verb = tx.VerbClose
 	case tx.VerdictForeign:
@@ -215,9 +224,6 @@ func (e *engine) inquire(ctx context.Context, r record) (record, error) {
 		})
 	default:
 		return r, nil
-	}
-	if r.Unfinished {
-		return r, nil // it has just been tried
 	}
 	now, err := e.obey(ctx, r, verb)
 	if err != nil {

@@ -300,6 +300,8 @@ func TestRefusedCompensationGoesToTheErrorHandler(t *testing.T) {
 		require.Equal(t, []string{"Compensating: frozen", "Compensating: frozen"}, alarms)
 		b.expect(t, r.Handler(), tx.VerbCompensate, tx.AnswerRefused)
 
+		require.NoError(t, s.runtime(book, participant.RuntimeOptions{Coordinator: saying(tx.VerdictOpen)}).Recover(t.Context()))
+		require.EqualValues(t, 1, s.counts().Held, "while it is open, the coordinator and its operator decide")
 		require.NoError(t, s.runtime(book, o).Recover(t.Context()))
 		require.Equal(t, untouched, s.counts())
 
@@ -308,6 +310,18 @@ func TestRefusedCompensationGoesToTheErrorHandler(t *testing.T) {
 		o.Coordinator = saying(tx.VerdictManual)
 		require.NoError(t, s.runtime(stubborn, o).Recover(t.Context()))
 		require.True(t, status(t, m).Resolved)
+	})
+}
+
+func TestPresumingAbortNeverReversesAClose(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, s *shop) {
+		failing, o := book, participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), PresumeAbort: true}
+		failing.Close = func(context.Context, *sql.Tx, order, receipt) error { return errors.New("disk full") }
+		r := s.runtime(failing, o)
+		_, b := completed(t, r)
+		b.expect(t, r.Handler(), tx.VerbClose, tx.AnswerUnknown)
+		require.NoError(t, s.runtime(book, o).Recover(t.Context()))
+		require.Equal(t, counts{Free: stock - 1, Sold: 1}, s.counts())
 	})
 }
 

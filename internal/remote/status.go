@@ -211,5 +211,6 @@ func (c *Conn) Ask(ctx context.Context, q wire.Question) (wire.Fate, error) {
 	case status.State != tx.Ended:
 		return wire.Fate{Verdict: tx.VerdictUnknown, Stopped: true}, nil
 	}
-	return wire.Fate{Verdict: machine.VerdictOf(status, q.Participant)}, nil
+	p, _ := status.Participant(q.Participant)
+	return wire.Fate{Verdict: machine.VerdictOf(status, q.Participant), ByHand: status.Kind == tx.BusinessActivity && p.Resolved != ""}, nil
 }

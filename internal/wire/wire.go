@@ -96,6 +96,9 @@ type Fate struct {
 	Verdict tx.Verdict `json:"verdict"`
 	// Stopped is set if the verdict is unknown, but a recovery could still give one.
 	Stopped bool `json:"stopped,omitempty"`
+	// ByHand is set if an operator settled this participant of a business activity. Were it
+	// to follow the verdict too, its work could be compensated twice.
+	ByHand bool `json:"by_hand,omitempty"`
 }
 
 // Checked is a receipt, or why there is none.

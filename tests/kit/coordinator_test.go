@@ -96,6 +96,31 @@ func TestTerminatedIsNotAborted(t *testing.T) {
 	require.Equal(t, []string{"compensated"}, w.rows(w.seats, bookings))
 }
 
+func TestWorkSettledByHandIsNotCompensatedAgain(t *testing.T) {
+	w := newWorld(t, participant.SQLite)
+	w.coordinate(nil)
+	r := w.theatre(participant.RuntimeOptions{URL: w.url("/nobody-listens")})
+	activity, ref := w.begin()
+	m, err := r.Enlist(tx.WithRef(w.context(), ref), "theatre", "C3")
+	require.NoError(t, err)
+	_, err = m.Completed(w.context())
+	require.NoError(t, err)
+	_, err = w.client.Send(w.context(), ref, tx.Request{Message: tx.Cancel})
+	require.NoError(t, err)
+	w.awaitState("Compensating")
+	require.NoError(t, activity.Resolve(w.context(), "theatre", tx.AsDone, entente.Repair{Reason: "refunded at the desk"}))
+	require.Eventually(t, func() bool {
+		verdict, err := w.client.Ask(w.context(), ref, "theatre")
+		return err == nil && verdict != tx.VerdictOpen
+	}, patience, glance)
+
+	require.NoError(t, r.Recover(w.context()))
+	status, err := m.Status(w.context())
+	require.NoError(t, err)
+	require.True(t, status.Resolved)
+	require.Equal(t, []string{"booked"}, w.rows(w.seats, bookings))
+}
+
 func TestPurgeAsksTheCoordinator(t *testing.T) {
 	w := newWorld(t, participant.SQLite)
 	never := tx.Handler{Kind: tx.Saga, NoUndo: true, Verbs: map[tx.Verb]tx.HandlerFunc{
