@@ -1,8 +1,10 @@
 package bank
 
 import (
+	"cmp"
 	"database/sql"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"text/tabwriter"
@@ -121,7 +123,10 @@ func each(t *testing.T, db *sql.DB, query string, read func(*sql.Rows) error) (c
 func report(t *testing.T, c *cluster, s *storm, load []*transfer, took time.Duration) {
 	var out strings.Builder
 	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "seed %d: %d transfers in %s, %d at once\n\n", *seed, len(load), took.Round(time.Second), *clientCount)
+	fmt.Fprintf(table, "seed %d: %d transfers in %s, %d at once\n", *seed, len(load), took.Round(time.Second), *clientCount)
+	byTime := slices.SortedFunc(slices.Values(load), func(a, b *transfer) int { return cmp.Compare(a.took, b.took) })
+	quantile := func(q float64) time.Duration { return byTime[int(q*float64(len(load)-1))].took.Round(time.Millisecond) }
+	fmt.Fprintf(table, "half ended within %s, nine in ten within %s, and all within %s\n\n", quantile(0.5), quantile(0.9), quantile(1))
 
 	type tally struct{ committed, asked, faulted, other int }
 	tallies := make(map[string]tally)
@@ -151,7 +156,7 @@ func report(t *testing.T, c *cluster, s *storm, load []*transfer, took time.Dura
 	}
 	row("all")
 
-	fmt.Fprintln(table, "\nprocess\tkill -9\tSIGSTOP")
+	fmt.Fprintln(table, "\nprocess\tkill -9\tSIGSTOP\tCPU")
 	for _, r := range roles {
 		faults := make(map[bool]int)
 		for _, f := range s.struck {
@@ -159,7 +164,11 @@ func report(t *testing.T, c *cluster, s *storm, load []*transfer, took time.Dura
 				faults[f.kill]++
 			}
 		}
-		fmt.Fprintf(table, "%s\t%d\t%d\n", r, faults[true], faults[false])
+		var cpu time.Duration
+		for _, n := range c.nodes[r] {
+			cpu += n.cpu + n.Usage().CPU
+		}
+		fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", r, faults[true], faults[false], cpu.Round(100*time.Millisecond))
 	}
 	w := c.weather
 	fmt.Fprintf(table, "\n%d replies dropped, %d delayed; %d calls delivered late or twice\n", w.dropped.Load(), w.delayed.Load(), w.repeated.Load())

@@ -27,6 +27,8 @@ type node struct {
 	*testenv.Process
 	// needs is the server without which it can't start.
 	needs *node
+	// cpu is what its earlier lives used.
+	cpu time.Duration
 }
 
 // branch is one database with its tellers. Its name is also its participant's.

@@ -62,6 +62,7 @@ func (s *storm) strike(t *testing.T) {
 		t.Fatalf("a %s process has died on its own", f.role)
 	}
 	if f.kill {
+		f.node.cpu += f.node.Usage().CPU
 		f.node.Kill()
 	} else {
 		f.node.Pause()

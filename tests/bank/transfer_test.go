@@ -60,6 +60,7 @@ type transfer struct {
 
 	status tx.Status
 	err    error
+	took   time.Duration
 }
 
 func newTransfer(n int, s shape, from, to, amount int) *transfer {
@@ -119,6 +120,7 @@ func (tr *transfer) plan(c *cluster) tx.Plan {
 func (tr *transfer) run(ctx context.Context, c *cluster) {
 	ctx, stop := context.WithTimeout(ctx, patience)
 	defer stop()
+	defer func(began time.Time) { tr.took = time.Since(began) }(time.Now())
 	if tr.cancelAfter > 0 {
 		canceled := make(chan struct{})
 		defer func() { <-canceled }()
