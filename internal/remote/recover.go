@@ -116,11 +116,17 @@ func (c *Conn) runsBehindReset(ctx context.Context, id tx.ID, runID string) ([]s
 			if failed := event.GetWorkflowTaskFailedEventAttributes(); failed.GetCause() == enumspb.WORKFLOW_TASK_FAILED_CAUSE_RESET_WORKFLOW {
 				next = failed.GetBaseRunId()
 			}
+			if began := event.GetWorkflowExecutionStartedEventAttributes(); c.beganFrozen(began) {
+				next = began.GetContinuedExecutionRunId()
+			}
 			if next != "" && next != runID && !slices.Contains(runs, next) {
 				runs, pending = append(runs, next), append(pending, next)
 			}
 			return true
 		})
+		if is[*serviceerror.NotFound](err) {
+			return nil, machine.WrongState("transaction %s was reset, and run %s, which knew its decision, is gone: settle its participants by hand", id, pending[0])
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -136,6 +142,13 @@ func (c *Conn) runsBehindReset(ctx context.Context, id tx.ID, runID string) ([]s
 		return true
 	})
 	return runs, err
+}
+
+// beganFrozen reports whether a run continues one that came from a reset, and so is as stale as that one.
+func (c *Conn) beganFrozen(began *historypb.WorkflowExecutionStartedEventAttributes) bool {
+	var start wire.Start
+	return began.GetContinuedExecutionRunId() != "" && c.Converter.FromPayloads(began.GetInput(), &start) == nil &&
+		slices.ContainsFunc(start.Resume, func(t *machine.Transaction) bool { return t.Frozen })
 }
 
 // quote makes text a string in a list query.
