@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -197,6 +198,8 @@ func (c *Conn) Ask(ctx context.Context, q wire.Question) (wire.Fate, error) {
 		return unknown, nil
 	case err != nil:
 		return unknown, err
+	case run.Open() && c.usurps(ctx, run, q.Transaction):
+		return unknown, nil
 	case run.Open():
 		return wire.Fate{Verdict: tx.VerdictOpen}, nil
 	case run.Coordinator() && !run.HasResult():
@@ -213,4 +216,14 @@ func (c *Conn) Ask(ctx context.Context, q wire.Question) (wire.Fate, error) {
 	}
 	p, _ := status.Participant(q.Participant)
 	return wire.Fate{Verdict: machine.VerdictOf(status, q.Participant), ByHand: status.Kind == tx.BusinessActivity && p.Resolved != ""}, nil
+}
+
+// usurps reports whether an open run is known to be another transaction that has taken ref's ID.
+func (c *Conn) usurps(ctx context.Context, run Run, ref tx.Ref) bool {
+	if ref.Incarnation == "" || !run.Coordinator() || run.GetWorkflowExecutionInfo().GetFirstRunId() == ref.Incarnation {
+		return false
+	}
+	// A recovery has a first run of its own too, so only its state can tell.
+	states, err := c.States(ctx, ref.ID, run.ID())
+	return err == nil && !slices.ContainsFunc(states, func(t *machine.Transaction) bool { return t.Ref.Incarnation == ref.Incarnation })
 }
