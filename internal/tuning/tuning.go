@@ -42,8 +42,18 @@ func Worker() worker.Options {
 		MaxConcurrentWorkflowTaskExecutionSize:      concurrentWorkflowTasks,
 		MaxEagerActivityReservationsPerWorkflowTask: new(eagerCalls),
 		MaxConcurrentActivityTaskPollers:            pollers,
-		MaxConcurrentWorkflowTaskPollers:            pollers,
+		WorkflowTaskPollerBehavior:                  workflowPollers(),
 		DeadlockDetectionTimeout:                    deadlockTimeout,
 		WorkerStopTimeout:                           DrainTimeout,
 	}
+}
+
+// workflowPollers keeps half of the pollers on the task queue itself. Left to share, they
+// all turn to the worker's sticky queue when that has a backlog, and once it has drained
+// they wait there for a minute, while new transactions find nobody.
+func workflowPollers() worker.PollerBehavior {
+	const each = pollers / 2
+	return worker.NewPollerBehaviorAutoscaling(worker.PollerBehaviorAutoscalingOptions{
+		InitialNumberOfPollers: each, MinimumNumberOfPollers: each, MaximumNumberOfPollers: each,
+	})
 }
