@@ -77,6 +77,8 @@ func now(ctx workflow.Context) machine.Time { return machine.At(workflow.Now(ctx
 const (
 	// A run is renewed early where that is cheap, which keeps replay quick and suits servers with lower limits.
 	earlyEvents = 500
+	// leastEvents is more than a run has in its first workflow task, unless messages wait for it.
+	leastEvents = 8
 	// cheapRatio is how many times the state's size the history must be, for renewing to count as cheap.
 	cheapRatio = 8
 	// partyBytes is about what the state holds for each party, beside its data.
@@ -96,5 +98,6 @@ func (h *host) renewal(ctx workflow.Context, t *machine.Transaction) (due, urgen
 	events, bytes := info.GetCurrentHistoryLength(), info.GetCurrentHistorySize()
 	urgent = events >= urgentEvents || bytes >= urgentBytes || h.messages >= urgentMessages
 	cheap := events >= earlyEvents && bytes >= cheapRatio*(t.Size+partyBytes*len(t.Parties))
-	return urgent || cheap || info.GetContinueAsNewSuggested(), urgent
+	// Under a low limit on size, Temporal suggests it to every run at once, and none would get anything done.
+	return urgent || cheap || events >= leastEvents && info.GetContinueAsNewSuggested(), urgent
 }

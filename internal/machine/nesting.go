@@ -66,7 +66,7 @@ func (m Machine) Adopt(now Time, incarnation string, child tx.ID, kind tx.Kind) 
 // FromParent takes a call from the parent, and returns the answer so far. While that
 // is "working", the parent asks again.
 func (m Machine) FromParent(now Time, parent tx.Ref, verb tx.Verb) Reply {
-	if parent.ID != m.Parent.ID || parent.Incarnation != m.Parent.Incarnation {
+	if !m.IsChild() || parent.ID != m.Parent.ID || parent.Incarnation != m.Parent.Incarnation {
 		return Reply{Answer: tx.AnswerOf(tx.Refuse("transaction %s is not a child of %s", m.Ref.ID, parent.ID))}
 	}
 	m.change(now, func() {

@@ -13,6 +13,9 @@ import (
 func (s Start) Machines(kind tx.Kind, ref tx.Ref, now machine.Time) ([]machine.Machine, error) {
 	var machines []machine.Machine
 	for _, state := range s.Resume {
+		if state == nil {
+			return nil, &tx.InvalidError{Field: "resume", Problem: "is only for Entente's own use: give a plan"}
+		}
 		m := protocols.Resume(state)
 		if r := s.Recovery; r != nil {
 			m.Recover(now, r.Stopped, r.By, r.Reason)
