@@ -69,12 +69,11 @@ func (b *branch) reverse() {
 }
 
 // live makes a scripted answer true.
-func (b *branch) live(verb tx.Verb, answer tx.Answer) {
+func (b *branch) live(answer tx.Answer) {
 	switch {
 	case answer.Heuristic == tx.HeuristicCommit:
 		b.Holds = checker.Stands
-	case answer.Kind == tx.AnswerReadOnly, answer.Kind == tx.AnswerAborted, answer.Heuristic == tx.HeuristicRollback,
-		answer.Kind == tx.AnswerRefused && verb == tx.VerbConfirm:
+	case answer.Kind == tx.AnswerReadOnly, answer.Kind == tx.AnswerAborted, answer.Heuristic == tx.HeuristicRollback:
 		b.reverse()
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/testenv"
 	"github.com/entente-tx/entente/internal/text"
+	"github.com/entente-tx/entente/internal/tuning"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -60,8 +61,9 @@ func (c *Coordinator) Serve(t testenv.TB, opts ...entente.Option) (stop func()) 
 // ServeWith is Serve for a worker on which the test registers what it likes.
 func (c *Coordinator) ServeWith(t testenv.TB, register func(worker.Worker)) (stop func()) {
 	t.Helper()
-	// A starved machine must not be taken for a deadlock.
-	w := worker.New(c.Temporal, c.Queue, worker.Options{DeadlockDetectionTimeout: Patience, BuildID: "rig"}) //nolint:staticcheck // saves hashing the binary
+	options := tuning.Worker()
+	options.WorkerStopTimeout, options.BuildID = 0, "rig" //nolint:staticcheck // saves hashing the binary
+	w := worker.New(c.Temporal, c.Queue, options)
 	register(w)
 	if err := w.Start(); err != nil {
 		t.Fatalf("start a worker: %v", err)

@@ -62,7 +62,10 @@ func (p *Party) parts(id tx.ID) (parts []checker.Part) {
 		parts = append(parts, checker.Part{Name: p.Name})
 	}
 	for i := range parts {
-		parts[i].Role = p.Role
+		if parts[i].Role = p.Role; i < len(parts)-1 {
+			// A step that is started afresh has its earlier round undone, whatever is decided.
+			parts[i].Role |= checker.Provisional
+		}
 	}
 	return slices.Clip(parts)
 }

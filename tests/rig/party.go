@@ -119,7 +119,7 @@ func (p *Party) serve(ctx context.Context, call tx.Call) (answer tx.Answer, answ
 	switch answer.Kind = tx.AnswerUnknown; {
 	case act.answer != nil:
 		answer = *act.answer
-		b.live(call.Verb, answer)
+		b.live(answer)
 	case passed && !act.skip:
 		answer = b.serve(call.Verb, p.reserves)
 	}
@@ -172,4 +172,16 @@ func Story(parties ...*Party) (lines []string) {
 		}
 	}
 	return lines
+}
+
+// Verbs are a protocol's words for the work, for keeping it, and for taking it back.
+type Verbs struct{ Work, Keep, Undo tx.Verb }
+
+// VerbsOf returns those of a kind. A saga's are those of a reservation.
+func VerbsOf(kind tx.Kind) Verbs {
+	return map[tx.Kind]Verbs{
+		tx.Saga:             {tx.VerbDo, tx.VerbConfirm, tx.VerbCancel},
+		tx.BusinessActivity: {tx.VerbComplete, tx.VerbClose, tx.VerbCompensate},
+		tx.Atomic:           {tx.VerbPrepare, tx.VerbCommit, tx.VerbRollback},
+	}[kind]
 }

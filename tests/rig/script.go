@@ -42,7 +42,7 @@ var (
 )
 
 // Answer gives that answer in place of serving the call. A read-only or aborted one bars
-// the branch; a refused confirm, or a heuristic commit or rollback, does what it says.
+// the branch; a heuristic commit or rollback does what it says.
 func Answer(answer tx.Answer) Act { return Act{skip: true, answer: &answer} }
 
 // Delay serves the call after d, even if the caller has gone by then.
