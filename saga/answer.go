@@ -31,7 +31,8 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 		if reply.Kind == tx.AnswerReadOnly {
 			end(p, steps.Clear, tx.EndReadOnly)
 		}
-	case awaited(p) != verb:
+	case awaited(p) != verb && (p.State != steps.Retrying || !verb.Undoes()):
+		// A round may be cleared by either verb, as a deployment can change which a Go step has.
 	case verb == tx.VerbDo || verb == tx.VerbRecover:
 		firstPhase(t, p, reply)
 	case reply.Mismatch && p.State != steps.Retrying:
@@ -74,7 +75,7 @@ func firstPhase(t *machine.Transaction, p *machine.Party, reply machine.Reply) {
 			p.Sent = 0
 		}
 		p.TimedOut = p.TimedOut || reply.TimedOut
-		if !mustSucceed(t, p) || p.Pivot && refused {
+		if !mustSucceed(t, p) || p.Pivot && refused && t.Decision == "" {
 			fail(t, p)
 			return
 		}

@@ -19,7 +19,7 @@ const (
 	// MaxURL is the most bytes in a URL.
 	MaxURL = 2048
 	// MaxReason is how many bytes of a reason or an error's text are kept.
-	MaxReason = 300
+	MaxReason = 250
 	// MaxDepth is the most ancestors that a nested transaction may have.
 	MaxDepth = 8
 )

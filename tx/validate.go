@@ -49,6 +49,12 @@ func (r Request) Validate() error {
 	if len(r.Compensate) > 0 && r.Message != Close {
 		errs = append(errs, invalid("compensate", "goes only with close"))
 	}
+	if len(r.Compensate) > MaxParticipants {
+		errs = append(errs, overLimit("compensate", "has %d names, and a transaction has at most %d participants", len(r.Compensate), MaxParticipants))
+	}
+	if r.As != "" && r.Message != Resolve {
+		errs = append(errs, invalid("as", "goes only with resolve"))
+	}
 	if len(r.Key) > MaxName {
 		errs = append(errs, overLimit("key", "has %d bytes: shorten it to %d", len(r.Key), MaxName))
 	}

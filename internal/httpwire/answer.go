@@ -77,6 +77,9 @@ func success(kind tx.Kind, verb tx.Verb, header http.Header, body []byte, tooLon
 		_ = json.Unmarshal(body, &said) // a body of another shape is plain success
 		if strings.EqualFold(said.State, "completed") {
 			answer.Kind = tx.AnswerCompleted
+		} else if tooLong && bytes.HasPrefix(body, []byte("{")) {
+			// It may have said "completed", and then its work stands.
+			answer.Kind, answer.Reason = tx.AnswerRefused, "the answer to cancel is larger than 64 KiB, so it can't be read"
 		}
 		return answer
 	case kind == tx.Saga && strings.EqualFold(header.Get(HeaderReadOnly), "true"):

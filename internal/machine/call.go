@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"hash/fnv"
+	"slices"
 	"time"
 
 	"github.com/entente-tx/entente/tx"
@@ -143,6 +144,8 @@ func (m Machine) Answer(now Time, d Dispatch, reply Reply) {
 	})
 }
 
+var damages = []tx.Damage{"", tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard}
+
 func (m Machine) land(p *Party, reply Reply) {
 	verb := p.Flight.Verb
 	wanted := p.Call.Verb == verb && !p.Call.Parked
@@ -168,6 +171,10 @@ func (m Machine) land(p *Party, reply Reply) {
 			// Such a step is never given a local call, so no lost task has run it.
 			p.Supposed, p.Sent = false, p.Sent-1
 		}
+	}
+	if !slices.Contains(damages, reply.Heuristic) {
+		// It is the participant's own text, which the state must not keep unchecked.
+		reply.Heuristic = tx.HeuristicHazard
 	}
 	if reply.Reason != "" {
 		p.Error = Clip(reply.Reason)

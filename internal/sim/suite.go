@@ -39,6 +39,7 @@ func Studies() []Study {
 		{"saga; a confirm cancel hold; b confirm cancel after=", 2, 3},
 		{"saga confirm-abort; a confirm cancel undo notices once recover; b confirm cancel undo; c undo", 2, 3},
 		{"saga confirm-retry; a confirm cancel; b confirm undo uses=a", 2, 3},
+		{"saga confirm-retry; a undo; b pivot confirm cancel", 2, 3},
 		{"saga deadline; a undo; b pivot undo journal; c undo journal", 2, 3},
 		{"saga forward; a undo journal; b confirm cancel", 2, 3},
 		{"saga forward; a once undo; b once; c once go", 2, 3},

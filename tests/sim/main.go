@@ -19,6 +19,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,6 +42,7 @@ func command() *cobra.Command {
 	var span time.Duration
 	var seed uint64
 	var faults int
+	var kind string
 	root := &cobra.Command{
 		Use: "sim", Short: "Simulate random transactions, and check every promise", Args: cobra.NoArgs, SilenceUsage: true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -60,10 +62,11 @@ func command() *cobra.Command {
 	explorer := &cobra.Command{
 		Use: "explore [CASE]...", Short: "Try every order of events in small cases",
 		RunE: func(cmd *cobra.Command, cases []string) error {
-			return explore(cmd.Context(), cmd.OutOrStdout(), cases, faults)
+			return explore(cmd.Context(), cmd.OutOrStdout(), studies(cases, kind), faults)
 		},
 	}
 	explorer.Flags().IntVar(&faults, "faults", 0, "the most faults in one run (default: each case's own bound, or 2)")
+	explorer.Flags().StringVar(&kind, "kind", "", "explore only the cases of this kind: saga, ba or at")
 	root.AddCommand(explorer, &cobra.Command{
 		Use: "play FILE", Short: "Run a script, and show what happens", Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -103,13 +106,19 @@ func simulate(ctx context.Context, out io.Writer, first uint64) error {
 	return nil
 }
 
-func explore(ctx context.Context, out io.Writer, cases []string, faults int) error {
-	studies := sim.Studies()
-	if len(cases) > 0 {
-		studies = nil
-		for _, text := range cases {
-			studies = append(studies, sim.Study{Case: text, Long: 2})
-		}
+func studies(cases []string, kind string) (chosen []sim.Study) {
+	for _, text := range cases {
+		chosen = append(chosen, sim.Study{Case: text, Long: 2})
+	}
+	if chosen == nil {
+		chosen = sim.Studies()
+	}
+	return slices.DeleteFunc(chosen, func(s sim.Study) bool { return !strings.HasPrefix(s.Case, kind) })
+}
+
+func explore(ctx context.Context, out io.Writer, studies []sim.Study, faults int) error {
+	if len(studies) == 0 {
+		return errors.New("no case is of that kind: use saga, ba or at")
 	}
 	fmt.Fprintf(out, "%6s %10s %10s %8s  %s\n", "faults", "states", "steps", "time", "case")
 	var total sim.Coverage
