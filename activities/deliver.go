@@ -91,6 +91,8 @@ func (c *courier) route(ctx context.Context, d wire.Delivery) machine.Reply {
 	switch {
 	case d.Go != "":
 		return c.callGo(ctx, d)
+	case d.Callback != nil:
+		return c.http.callback(ctx, d)
 	case d.Child == "":
 		return c.http.call(ctx, d)
 	case conn == nil:

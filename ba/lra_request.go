@@ -40,13 +40,14 @@ func (lra) Amend(t *machine.Transaction, r machine.LRARequest) (*machine.MemberV
 		}
 	case machine.LRAPurge:
 		return nil, purge(t)
-	case machine.LRAConfirm:
+	case machine.LRAConfirm, machine.LRAFollow:
 		if t.IsChild() && t.Decision == "" || t.LRA.ParentURL == "" {
 			return nil, machine.WrongState("LRA %s has no parent on another coordinator", t.Ref.ID)
 		}
-		if !t.Asked && t.Decision == "" {
+		if r.Op == machine.LRAConfirm && t.LRA.Status == machine.LRAActive {
 			return nil, machine.WrongState("LRA %s is Active: complete it first", t.Ref.ID)
 		}
+		closeLRA(t)
 		t.Decision = cmp.Or(t.Decision, tx.Committed)
 	default:
 		return nil, &tx.InvalidError{Field: "op", Problem: fmt.Sprintf("%.40q is not known", r.Op)}

@@ -10,6 +10,7 @@ import (
 	"github.com/entente-tx/entente/activities"
 	"github.com/entente-tx/entente/internal/api"
 	"github.com/entente-tx/entente/internal/httpguard"
+	"github.com/entente-tx/entente/internal/lra"
 )
 
 // routes holds what the handlers on --http-port need.
@@ -21,6 +22,7 @@ type routes struct {
 	// guard goes around everything that reads or changes a transaction.
 	guard     *httpguard.Guard
 	log       *zap.Logger
+	lra       http.Handler
 	metrics   http.Handler
 	reachable func() error
 }
@@ -31,6 +33,8 @@ func (r routes) handler() http.Handler {
 	mux.HandleFunc("GET /readyz", r.ready)
 	mux.Handle("GET /metrics", r.metrics)
 	mux.Handle("/v1/", r.guard.Wrap(api.New(r.client, api.Options{Allows: r.participants.Allows})))
+	mux.Handle(lra.Path, r.guard.Wrap(r.lra))
+	mux.Handle(lra.Path+"/", r.guard.Wrap(r.lra))
 	return mux
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/connect"
+	"github.com/entente-tx/entente/internal/lra"
 	"github.com/entente-tx/entente/internal/metrics"
 	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/internal/tuning"
@@ -57,6 +58,9 @@ func serve(ctx context.Context, s *settings) (err error) {
 	web.serve(routes{
 		client: c, participants: s.participants, publicURL: web.publicURL, guard: web.guard, log: s.log,
 		metrics: registry, reachable: registry.Watch(conn.Ping, c.CountAttention),
+		lra: lra.New(conn.Client, lra.Options{
+			TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter, PublicURL: s.publicURL, HTTP: s.participants,
+		}),
 	}.handler(), fail)
 	printReady(s.out, "temporal", config.Options.HostPort, "ui", ui, "http", web.url,
 		"namespace", config.Options.Namespace, "task-queue", config.TaskQueue)

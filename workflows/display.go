@@ -81,6 +81,9 @@ func details(t *machine.Transaction) string {
 	if why != "" {
 		out.WriteString(": " + text.Markdown(why))
 	}
+	if t.IsLRA() {
+		fmt.Fprintf(&out, "\n\nLRA status: %s", t.LRA.Status)
+	}
 	if len(t.Parties) > 0 {
 		out.WriteString("\n\n| Participant | State | Outcome | Attempts | Last error |\n|---|---|---|---|---|\n")
 	}

@@ -124,6 +124,7 @@ func (h *host) listen(ctx workflow.Context) error {
 			return m.Receipt(r.Participant), err
 		}),
 		h.listenToKin(ctx),
+		h.listenAsLRA(ctx),
 	)
 }
 

@@ -164,7 +164,7 @@ func (d *driver) delivery(dispatch machine.Dispatch) wire.Delivery {
 	p := &d.m.Parties[dispatch.Party]
 	where := p.Where()
 	delivery := wire.Delivery{
-		Kind: d.m.Plan.Kind, Endpoint: dispatch.Endpoint, Go: where.Go, Child: where.Child, Timeout: dispatch.Timeout,
+		Kind: d.m.Plan.Kind, Endpoint: dispatch.Endpoint, Go: where.Go, Child: where.Child, Callback: dispatch.Callback, Timeout: dispatch.Timeout,
 		Repeat: dispatch.Verb == tx.VerbDo && p.Sent > 1 && p.Learnt == nil, Quick: dispatch.Mode != machine.Ordinary,
 		Guess: dispatch.Verb == tx.VerbUndo && where.Go != "" && p.Learnt == nil,
 		Call: tx.Call{

@@ -111,7 +111,8 @@ const (
 	LRARenew   LRAOp = "renew"
 	LRAHurry   LRAOp = "hurry"   // send now what waits for a retry
 	LRAPurge   LRAOp = "purge"   // give up on the participants that failed
-	LRAConfirm LRAOp = "confirm" // the parent, on another coordinator, has closed for good
+	LRAConfirm LRAOp = "confirm" // its parent, on another coordinator, makes its close final
+	LRAFollow  LRAOp = "follow"  // that parent has closed for good: close, and confirm
 )
 
 // LRARequest is a message to an LRA. Each is safe to repeat.
@@ -125,8 +126,6 @@ type LRARequest struct {
 	Data         string        `json:"data,omitempty"`
 	LongRecovery bool          `json:"long_recovery,omitempty"`
 	Limit        time.Duration `json:"limit,omitempty"`
-	// Wait is how long the answer may be held back for the LRA to become [Transaction.Quiet].
-	Wait time.Duration `json:"wait,omitempty"`
 }
 
 // LRAView is how an LRA stands.
@@ -135,6 +134,8 @@ type LRAView struct {
 	Status LRAStatus `json:"status"`
 	// Owes is set while a callback is still to be answered.
 	Owes bool `json:"owes,omitempty"`
+	// Quiet is [Transaction.Quiet].
+	Quiet bool `json:"quiet,omitempty"`
 	// Settled is set once no cancel, its own or an ancestor's, can change its way.
 	Settled  bool `json:"settled,omitempty"`
 	Purged   bool `json:"purged,omitempty"`

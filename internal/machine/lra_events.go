@@ -28,16 +28,21 @@ func (t *Transaction) notLRA() error {
 }
 
 // RequestLRA takes a message to an LRA. If it returns an error, the message changed nothing.
-func (m Machine) RequestLRA(now Time, r LRARequest) (member *MemberView, err error) {
+func (m Machine) RequestLRA(now Time, r LRARequest) (LRAView, error) {
 	policy, ok := m.Protocol.(LRAPolicy)
 	if !ok {
-		return nil, m.notLRA()
+		return LRAView{}, m.notLRA()
 	}
-	err = m.try(now, "", func() (err error) {
+	var member *MemberView
+	if err := m.try(now, "", func() (err error) {
 		member, err = policy.Amend(m.Transaction, r)
 		return err
-	})
-	return member, err
+	}); err != nil {
+		return LRAView{}, err
+	}
+	view, err := m.ViewLRA("")
+	view.Member = member
+	return view, err
 }
 
 // ViewLRA returns how an LRA stands, with the named participant if it has one.
@@ -45,9 +50,12 @@ func (t *Transaction) ViewLRA(participant string) (LRAView, error) {
 	if !t.IsLRA() {
 		return LRAView{}, t.notLRA()
 	}
+	if t.Frozen {
+		return LRAView{}, WrongState("transaction %s was reset: recover it first", t.Ref.ID)
+	}
 	view := LRAView{
 		LRAStart: t.LRA.LRAStart, Status: t.LRA.Status, Purged: t.LRA.Purged, Settled: t.Decision != "",
-		Began: t.Began, Deadline: t.Deadline, Ended: t.Ended,
+		Quiet: t.Quiet(), Began: t.Began, Deadline: t.Deadline, Ended: t.Ended,
 		Owes: !t.Every(func(p *Party) bool { return !p.Wanted() || p.Call.Parked }),
 	}
 	if p := t.Find(participant); p != nil && p.Child == "" && p.Ending != tx.EndExited {
@@ -83,7 +91,7 @@ func (t *Transaction) follow(p *Party, reply Reply) {
 		return
 	}
 	progress := &p.Member.Progress
-	progress.Reached = progress.Reached || !reply.Unsent
+	progress.Reached = progress.Reached || !reply.Unsent && !reply.Again
 	if reply.Kind == tx.AnswerWorking {
 		progress.Accepted, p.Member.Remembers = true, true
 	}

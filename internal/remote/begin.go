@@ -23,7 +23,7 @@ import (
 func (c *Conn) Begin(ctx context.Context, id tx.ID, queue string, def machine.Definition) (runID string, existed bool, err error) {
 	fingerprint := def.Fingerprint()
 	runID, err = c.start(ctx, def.Plan.Kind, wire.Start{Definition: def}, client.StartWorkflowOptions{
-		ID: string(id), TaskQueue: queue, StaticSummary: summary(def.Plan), Memo: map[string]any{wire.FingerprintMemo: fingerprint},
+		ID: string(id), TaskQueue: queue, StaticSummary: summary(def), Memo: map[string]any{wire.FingerprintMemo: fingerprint},
 		WorkflowIDReusePolicy: enumspb.WORKFLOW_ID_REUSE_POLICY_REJECT_DUPLICATE,
 	})
 	if !is[*serviceerror.WorkflowExecutionAlreadyStarted](err) {
@@ -65,7 +65,11 @@ func (c *Conn) start(ctx context.Context, kind tx.Kind, start wire.Start, option
 var titles = map[tx.Kind]string{tx.Saga: "Saga", tx.BusinessActivity: "Business activity", tx.Atomic: "Atomic transaction"}
 
 // summary is the workflow's headline in the Temporal UI.
-func summary(plan tx.Plan) string {
+func summary(def machine.Definition) string {
+	if def.LRA.URL != "" {
+		return text.Clip(strings.TrimSpace("LRA "+text.Markdown(def.LRA.ClientID)), 200)
+	}
+	plan := def.Plan
 	const most = 8
 	var names []string
 	for _, step := range plan.Steps[:min(most, len(plan.Steps))] {

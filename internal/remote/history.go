@@ -132,7 +132,10 @@ func (r *historyReader) request(name string, payloads *commonpb.Payloads) {
 	var request tx.Request
 	var adoption wire.Adoption
 	var call wire.ParentCall
+	var lra machine.LRARequest
 	switch {
+	case name == wire.LRAMessage && r.decodes(payloads, &lra):
+		r.add(tx.EventRequest, lra.Participant, string(lra.Op), "through the LRA API")
 	case name == tx.SignalName && r.decodes(payloads, &request):
 		r.add(tx.EventRequest, request.Participant, strings.TrimSpace(string(request.Message)+" "+string(request.As)), signed(request.Reason, request.By))
 	case name == wire.AdoptUpdate && r.decodes(payloads, &adoption):

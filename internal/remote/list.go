@@ -108,7 +108,7 @@ func (f Filter) query(searchable bool) string {
 	var kinds []string
 	for _, kind := range wire.Kinds {
 		if f.Kind == "" || f.Kind == kind {
-			kinds = append(kinds, "WorkflowType = "+quote(wire.Workflow(kind)))
+			kinds = append(kinds, "WorkflowType = "+Quote(wire.Workflow(kind)))
 		}
 	}
 	state := wire.StateAttribute.GetName()
@@ -125,7 +125,7 @@ func (f Filter) query(searchable bool) string {
 	case f.State == tx.Attention:
 		query += fmt.Sprintf(" AND (%[1]s = 'attention' OR (%[1]s IS NULL AND ExecutionStatus != 'Completed') OR (%[1]s != 'ended' AND ExecutionStatus != 'Running'))", state)
 	default:
-		query += fmt.Sprintf(" AND (%[1]s = %s OR %[1]s IS NULL)", state, quote(string(f.State)))
+		query += fmt.Sprintf(" AND (%[1]s = %s OR %[1]s IS NULL)", state, Quote(string(f.State)))
 	}
 	return query
 }

@@ -134,7 +134,7 @@ func (c *Conn) runsBehindReset(ctx context.Context, id tx.ID, runID string) ([]s
 	if runs == nil {
 		return nil, nil
 	}
-	query := fmt.Sprintf("WorkflowId = %s AND ExecutionStatus != 'ContinuedAsNew'", quote(string(id)))
+	query := fmt.Sprintf("WorkflowId = %s AND ExecutionStatus != 'ContinuedAsNew'", Quote(string(id)))
 	err := c.Executions(ctx, query, func(info *workflowpb.WorkflowExecutionInfo) bool {
 		if other := info.GetExecution().GetRunId(); other != runID && !slices.Contains(runs, other) {
 			runs = append(runs, other)
@@ -151,7 +151,7 @@ func (c *Conn) beganFrozen(began *historypb.WorkflowExecutionStartedEventAttribu
 		slices.ContainsFunc(start.Resume, func(t *machine.Transaction) bool { return t.Frozen })
 }
 
-// quote makes text a string in a list query.
-func quote(text string) string {
+// Quote makes text a string in a list query.
+func Quote(text string) string {
 	return "'" + strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text) + "'"
 }

@@ -23,6 +23,8 @@ type Delivery struct {
 	Go       string        `json:"go,omitempty"`
 	Child    tx.ID         `json:"child,omitempty"`
 	Timeout  time.Duration `json:"timeout"`
+	// Callback makes it a call to a participant of an LRA, at Endpoint.
+	Callback *machine.Callback `json:"callback,omitempty"`
 	// Repeat is set if an earlier request of this do may have arrived.
 	Repeat bool `json:"repeat,omitempty"`
 	// Guess marks an undo for a Go step whose verbs the coordinator has not learnt.

@@ -35,7 +35,7 @@ var Kinds = []tx.Kind{tx.Saga, tx.BusinessActivity, tx.Atomic}
 // Verbs lists the verbs, each of which has an activity.
 var Verbs = []tx.Verb{
 	tx.VerbDo, tx.VerbConfirm, tx.VerbCancel, tx.VerbUndo, tx.VerbRecover, tx.VerbTimeout, tx.VerbSagaTimeout, tx.VerbForget,
-	tx.VerbComplete, tx.VerbClose, tx.VerbCompensate, tx.VerbPrepare, tx.VerbCommit, tx.VerbRollback,
+	tx.VerbComplete, tx.VerbClose, tx.VerbCompensate, tx.VerbPrepare, tx.VerbCommit, tx.VerbRollback, machine.VerbAfter,
 }
 
 // Workflow returns the workflow type that coordinates kind.
