@@ -184,6 +184,11 @@ func completeMember(t *machine.Transaction, p *machine.Party) {
 // answer from the one before, whatever it is, and for no longer than a turn.
 func compensateInTurn(t *machine.Transaction) {
 	order := slices.SortedFunc(t.All, func(a, b *machine.Party) int { return b.Rank - a.Rank })
+	for _, p := range order {
+		if p.State == wsba.Completing {
+			p.Drop() // it must not be asked to complete while it waits for its turn
+		}
+	}
 	var busyUntil machine.Time
 	for _, p := range order {
 		if p.State == wsba.Active || p.State == wsba.Completing || p.State == wsba.Completed {

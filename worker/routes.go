@@ -17,8 +17,6 @@ import (
 type routes struct {
 	client       *entente.Client
 	participants activities.HTTPOptions
-	// publicURL is the base by which clients reach this port, with no final slash.
-	publicURL string
 	// guard goes around everything that reads or changes a transaction.
 	guard     *httpguard.Guard
 	log       *zap.Logger

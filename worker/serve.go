@@ -56,7 +56,7 @@ func serve(ctx context.Context, s *settings) (err error) {
 	}
 	c := newClient(conn)
 	web.serve(routes{
-		client: c, participants: s.participants, publicURL: web.publicURL, guard: web.guard, log: s.log,
+		client: c, participants: s.participants, guard: web.guard, log: s.log,
 		metrics: registry, reachable: registry.Watch(conn.Ping, c.CountAttention),
 		lra: lra.New(conn.Client, lra.Options{
 			TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter, PublicURL: s.publicURL, HTTP: s.participants,
