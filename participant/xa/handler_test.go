@@ -49,7 +49,8 @@ func TestEveryOrder(t *testing.T) {
 			b.runs.Store(0)
 			for i, verb := range order {
 				answer, next := p.send(t.Context(), replicas[i], verb), want[state][verb]
-				require.Equal(t, next, move{answer.Kind, answer.Heuristic, next.to}, "call %d of %v: %s", i, order, answer.Reason)
+				got := move{answer.Kind, answer.Heuristic, next.to}
+				require.Equal(t, next, got, "call %d of %v: %s", i, order, answer.Reason)
 				state = next.to
 			}
 			assert.LessOrEqual(t, b.runs.Load(), int64(1), order)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -96,52 +97,58 @@ func (f *front) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		f.weather.repeated.Add(1)
 		f.late.Go(func() {
 			time.Sleep(f.weather.delay())
-			_, _, _ = f.forward(context.WithoutCancel(req.Context()), path, call)
+			_, _ = f.forward(context.WithoutCancel(req.Context()), path, call)
 		})
 		if f.weather.draw(2) == 0 {
 			panic(http.ErrAbortHandler)
 		}
 	}
-	resp, body, err := f.forward(req.Context(), path, call)
+	got, err := f.forward(req.Context(), path, call)
 	fate := f.weather.wire(callFaults)
 	time.Sleep(fate.Delay)
 	if err != nil || fate.Drop {
 		panic(http.ErrAbortHandler)
 	}
-	for name, values := range resp.Header {
-		w.Header()[name] = values
-	}
-	w.WriteHeader(resp.StatusCode)
-	_, _ = w.Write(body)
+	maps.Copy(w.Header(), got.header)
+	w.WriteHeader(got.status)
+	_, _ = w.Write(got.body)
 }
 
-func (f *front) forward(ctx context.Context, path string, call tx.Call) (resp *http.Response, body []byte, err error) {
+type reply struct {
+	status int
+	header http.Header
+	body   []byte
+}
+
+func (f *front) forward(ctx context.Context, path string, call tx.Call) (got reply, err error) {
 	name, path, _ := strings.Cut(path[1:], "/")
 	b := f.branches[0]
 	if name != b.name {
 		b = f.branches[1]
 	}
+	var resp *http.Response
 	first := f.weather.draw(len(b.tellers))
 	for i := range b.tellers {
 		var req *http.Request
 		to := tx.Endpoint{URL: "http://" + b.tellers[(first+i)%len(b.tellers)] + "/" + path}
 		if req, err = httpwire.NewRequest(ctx, to, call); err != nil {
-			return nil, nil, err
+			return got, err
 		}
-		if resp, err = f.client.Do(req); !errors.Is(err, syscall.ECONNREFUSED) { //nolint:bodyclose // Below.
+		if resp, err = f.client.Do(req); !errors.Is(err, syscall.ECONNREFUSED) {
 			break
 		}
 	}
 	answer := tx.AnswerUnknown
 	if err == nil {
-		body, err = io.ReadAll(resp.Body)
+		got.status, got.header = resp.StatusCode, resp.Header
+		got.body, err = io.ReadAll(resp.Body)
 		_ = resp.Body.Close()
 	}
 	if err == nil {
 		service, _, _ := strings.Cut(path, "/")
-		resp.Body = io.NopCloser(bytes.NewReader(body))
+		resp.Body = io.NopCloser(bytes.NewReader(got.body))
 		answer = httpwire.ReadAnswer(services[service].kind, call.Verb, resp).Kind
 	}
 	f.ledger.Heard(call, answer)
-	return resp, body, err
+	return got, err
 }
