@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/entente-tx/entente/internal/machine"
 	"github.com/entente-tx/entente/internal/protocols"
@@ -37,10 +36,8 @@ func (w *World) event(n int, cause *call, feed func(m machine.Machine, now machi
 			}
 		}
 	}
-	if nd.shared {
-		nd.Machine, nd.shared = nd.Clone(), false
-	}
-	nd.key, nd.idle = 0, false
+	nd.own()
+	nd.idle = false
 	feed(nd.Machine, nd.Now)
 	w.next(n)
 }
@@ -157,7 +154,7 @@ func (w *World) recover(n int) {
 func (w *World) restore(n int) {
 	nd := &w.nodes[n]
 	if w.hasty {
-		nd.Machine, nd.shared = nd.Clone(), false
+		nd.own()
 		return
 	}
 	var restored machine.Transaction
@@ -237,4 +234,12 @@ func (c *call) detail() (text string) {
 	return text
 }
 
-func (nd *node) soon() bool { return nd.wake != 0 && time.Duration(nd.wake-nd.Now) <= shortWait }
+// own readies the state for a change.
+func (nd *node) own() {
+	if nd.shared {
+		nd.Machine = nd.Clone()
+	}
+	nd.shared, nd.key = false, 0
+}
+
+func (nd *node) soon() bool { return nd.wake != 0 && nd.wake.Sub(nd.Now) <= shortWait }

@@ -59,9 +59,9 @@ type visit struct {
 
 // Explore visits every world that c can reach with at most the given number of faults,
 // in every order. Worlds are told apart by a 64-bit hash. The error is a [Failure],
-// with the shortest script that breaks a promise.
+// with the shortest script that breaks a promise, or else one that never ends.
 func Explore(c *Case, faults int) (Coverage, error) {
-	w, err := NewWorld(c)
+	w, err := newWorld(c, nil)
 	if err != nil {
 		return Coverage{}, err
 	}

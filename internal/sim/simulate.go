@@ -40,17 +40,13 @@ func Script(seed uint64) []string {
 func simulate(seed uint64, script *[]string) (Run, *Case, error) {
 	dice := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // it must repeat
 	c := generate(dice)
-	w, err := NewWorld(c)
+	w, err := newWorld(c, nil)
 	if err != nil {
 		return Run{}, c, err
 	}
-	// Each run has its own few kinds of fault, so that rare ones meet, and one kind can go on for long.
-	budget, rate, allowed := dice.IntN(24), 2+dice.IntN(8), dice.Uint64()&dice.Uint64()|1<<lose
-	if dice.IntN(2) == 0 {
-		allowed &= dice.Uint64() | 1<<refuse
-	}
+	storm := newStorm(dice, len(c.members))
 	run := Run{Kind: c.Kind}
-	w.hasty = seed%8 != 0
+	w.hasty = seed%16 != 0
 	var space [2][96]Action
 	for ; err == nil && w.breach == nil; run.Steps++ {
 		actions := w.Actions(space[0][:0])
@@ -59,9 +55,8 @@ func simulate(seed uint64, script *[]string) (Run, *Case, error) {
 				break
 			}
 		}
-		if w.faults < budget && dice.IntN(rate) == 0 {
-			faults := slices.DeleteFunc(w.Faults(space[1][:0]), func(a Action) bool { return allowed&(1<<a.kind) == 0 })
-			if len(faults) > 0 {
+		if w.faults < storm.budget && dice.IntN(storm.oneIn) == 0 {
+			if faults := storm.narrow(w, w.Faults(space[1][:0])); len(faults) > 0 {
 				actions = faults
 			}
 		}
@@ -78,4 +73,32 @@ func simulate(seed uint64, script *[]string) (Run, *Case, error) {
 	}
 	run.Outcome, run.Faults = w.nodes[root].Outcome, w.faults
 	return run, c, err
+}
+
+// storm is the faults of one run. Each run has its own few kinds, and some have one
+// victim, so that rare faults meet, and one kind can go on for long.
+type storm struct {
+	budget, oneIn int
+	kinds         uint64
+	// victim, unless negative, is the one member whose calls go wrong.
+	victim int
+}
+
+func newStorm(dice *rand.Rand, members int) storm {
+	s := storm{budget: dice.IntN(24), oneIn: 2 + dice.IntN(8), kinds: dice.Uint64() & dice.Uint64(), victim: -1}
+	if dice.IntN(2) == 0 {
+		s.kinds &= dice.Uint64()
+	}
+	s.kinds |= 1 << [...]actionKind{lose, lose, refuse, busy}[dice.IntN(4)]
+	if dice.IntN(4) == 0 {
+		s.victim, s.oneIn = dice.IntN(members), 1+dice.IntN(3)
+	}
+	return s
+}
+
+func (s storm) narrow(w *World, faults []Action) []Action {
+	return slices.DeleteFunc(faults, func(a Action) bool {
+		// The kinds up to veto happen to a call.
+		return s.kinds&(1<<a.kind) == 0 || s.victim >= 0 && a.kind <= veto && w.calls[a.index].member != s.victim
+	})
 }

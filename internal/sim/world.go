@@ -86,9 +86,7 @@ type report struct {
 
 const epoch = machine.Time(1e18)
 
-// NewWorld begins the case's transactions.
-func NewWorld(c *Case) (*World, error) { return newWorld(c, nil) }
-
+// newWorld begins the case's transactions. It writes a trace to log, if there is one.
 func newWorld(c *Case, log *strings.Builder) (*World, error) {
 	size := len(c.members)
 	w := &World{Case: c, acts: c.script(), log: log, branches: make([]branch, size, size+2), calls: make([]call, 0, size+4), nodes: make([]node, 0, 2)}

@@ -19,6 +19,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -30,6 +31,8 @@ import (
 )
 
 func main() {
+	// Little is live at any time, so at the default the collector would run all the time.
+	debug.SetGCPercent(400)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	// A first interrupt ends the run with its figures, and a second ends the process.
 	context.AfterFunc(ctx, stop)
