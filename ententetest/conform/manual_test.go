@@ -2,7 +2,6 @@ package conform_test
 
 import (
 	"os"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -16,6 +15,6 @@ func TestTheManualListsEveryRule(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEmpty(t, report.Results)
 	for _, rule := range rulesOf(report.Results) {
-		assert.True(t, strings.Contains(string(manual), "`"+rule+"`"), rule)
+		assert.Contains(t, string(manual), "`"+rule+"`")
 	}
 }

@@ -40,7 +40,7 @@ var (
 // Load reads a YAML file that maps HOST[:PORT] to its settings. ${NAME} in a
 // header's value is the environment variable of that name.
 func Load(path string) (map[string]activities.Host, error) {
-	content, err := os.ReadFile(path) //nolint:gosec // The user names the file.
+	content, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +98,7 @@ func (h host) tls(dir string) (*tls.Config, error) {
 		if !filepath.IsAbs(path) {
 			path = filepath.Join(dir, path)
 		}
-		content, err := os.ReadFile(path) //nolint:gosec // The user names the file.
+		content, err := os.ReadFile(path)
 		if err != nil {
 			// Without the path, which may be a key that was pasted in its place.
 			return nil, fmt.Errorf("%s must name a PEM file, absolute or relative to this one: %w", field, errors.Unwrap(err))

@@ -108,7 +108,7 @@ func (w running) await(t *testing.T, path string, status int, parts ...string) (
 		got, body = get(t, http.DefaultClient, w.ready["http"]+path)
 		assert.Equal(c, status, got)
 		for _, part := range parts {
-			assert.True(c, strings.Contains(body, part), "%s lacks %s", path, part)
+			assert.Contains(c, body, part)
 		}
 	}, patience, 5*tick)
 	return body

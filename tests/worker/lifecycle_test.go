@@ -1,9 +1,11 @@
 package worker_test
 
 import (
+	"bufio"
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"regexp"
 	"strings"
@@ -115,6 +117,26 @@ func TestAStopHasAnEnd(t *testing.T) {
 	}
 }
 
+func TestAStopTellsAWaitingRequestToComeBack(t *testing.T) {
+	t.Parallel()
+	w := attached(t, nil)
+	open, err := w.client(t).BeginActivity(t.Context(), entente.Options{})
+	require.NoError(t, err)
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(w.ready["http"], "http://"))
+	require.NoError(t, err)
+	defer conn.Close()
+	_, err = fmt.Fprintf(conn, "GET /v1/transactions/%s?wait=true HTTP/1.1\r\nHost: localhost\r\n\r\n", open.ID())
+	require.NoError(t, err)
+	// A later request of the same kind takes longer to answer than the first to be read.
+	w.await(t, "/v1/transactions/"+string(open.ID()), http.StatusOK)
+
+	assert.Zero(t, w.Stop(t))
+	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	require.NoError(t, err)
+	defer resp.Body.Close()
+	assert.Equal(t, http.StatusServiceUnavailable, resp.StatusCode)
+}
+
 func TestReadinessFollowsTheServer(t *testing.T) {
 	t.Parallel()
 	server := start(t, command(t, nil, "server", port(t, "port"), "--ui-port=0"))
@@ -135,7 +157,7 @@ func TestReadinessFollowsTheServer(t *testing.T) {
 
 func TestAPortInUseGetsOneLine(t *testing.T) {
 	t.Parallel()
-	taken := newService(t, nil).Listener.Addr().(*net.TCPAddr).Port
+	taken := netip.MustParseAddrPort(newService(t, nil).host()).Port()
 	for _, flag := range []string{"--port", "--ui-port", "--http-port"} {
 		args := []string{port(t, "port"), "--ui-port=0", "--http-port=0", fmt.Sprint(flag, "=", taken)}
 		fails(t, command(t, nil, args...), 1, fmt.Sprint("127.0.0.1:", taken), "in use", " "+flag)

@@ -47,7 +47,7 @@ func TestMetricsFollowTheTransactions(t *testing.T) {
 		`entente_retries_total{kind="saga",verb="do"} 1`,
 		"temporal_workflow_task_schedule_to_start_latency_seconds_count")
 	for _, name := range []string{string(first.ID), "order-4711", "stubborn"} {
-		assert.False(t, strings.Contains(page, name), "%s is a label", name)
+		assert.NotContains(t, page, name)
 	}
 
 	require.NoError(t, c.Transaction("order-4711").Resolve(t.Context(), "stubborn", tx.AsFailed, entente.Repair{Reason: "gone"}))
@@ -88,7 +88,7 @@ func TestOneTraceGoesFromClientToParticipant(t *testing.T) {
 		assert.Equal(t, trace, parts[1], path)
 		var ancestors string
 		for found, ok := spans.Load(parts[2]); ok; {
-			span := found.(*tracepb.Span)
+			span, _ := found.(*tracepb.Span)
 			ancestors += span.GetName() + " "
 			found, ok = spans.Load(hex.EncodeToString(span.GetParentSpanId()))
 		}

@@ -130,14 +130,16 @@ func TestPlantedSecretsShowNowhere(t *testing.T) {
 	assert.Equal(t, "Bearer "+secret+"-host", s.callsTo("/a/undo")[0].Get("Authorization"))
 	assert.Empty(t, other.callsTo("/first")[0].Get("Authorization"), "another host got the credentials")
 
+	code, served := get(t, http.DefaultClient, w.ready["http"]+"/v1/transactions/"+string(outcome.ID), "Authorization", "Bearer "+secret+"-api")
+	require.Equal(t, http.StatusOK, code)
 	metrics := w.await(t, "/metrics", http.StatusOK)
 	require.Zero(t, w.Stop(t))
 	assert.Contains(t, outcome.Reason, "you sent")
 	assert.Regexp(t, `"transaction":"`+string(outcome.ID)+`".*"participant":"a"`, w.Stderr())
 	for place, text := range map[string]string{
-		"history": history(t, temporal(t).Client(t), outcome.ID), "status": string(tx.JSON(outcome)), "log": w.Output(), "metrics": metrics,
+		"history": history(t, temporal(t).Client(t), outcome.ID), "status": served, "log": w.Output(), "metrics": metrics,
 	} {
-		assert.False(t, strings.Contains(text, secret), "the secret is in the %s", place)
+		assert.NotContains(t, text, secret, place)
 	}
 }
 
@@ -151,7 +153,9 @@ func TestTheCodecKeepsDataOutOfTheStore(t *testing.T) {
 			t.Parallel()
 			s := newService(t, map[string]answer{
 				"/a": func(w http.ResponseWriter, _ *http.Request, _ int) { fmt.Fprint(w, `"planted-result"`) },
-				"/b": func(w http.ResponseWriter, _ *http.Request, _ int) { http.Error(w, "planted-failure", 500) },
+				"/b": func(w http.ResponseWriter, _ *http.Request, _ int) {
+					http.Error(w, "planted-failure", http.StatusInternalServerError)
+				},
 				"/a/undo": func(w http.ResponseWriter, _ *http.Request, _ int) {
 					http.Error(w, "planted-refusal", http.StatusConflict)
 				},
@@ -217,4 +221,8 @@ func TestHTTPSBeyondLoopbackNeedsTheTokenAndKeepsTemporalIn(t *testing.T) {
 	assert.Equal(t, http.StatusOK, code)
 	code, _ = get(t, http.DefaultClient, strings.Replace(base, "https", "http", 1)+"/healthz")
 	assert.NotEqual(t, http.StatusOK, code)
+	for token, want := range map[string]int{"": http.StatusUnauthorized, "Bearer other": http.StatusUnauthorized, "Bearer sesame": http.StatusNotFound} {
+		code, _ = get(t, https, base+"/v1/transactions/none", "Authorization", token)
+		assert.Equal(t, want, code, token)
+	}
 }
