@@ -53,6 +53,8 @@ func tuned() dc.StaticClient {
 		// The default keeps 128,000 workflows, ended ones too, for an hour. Each
 		// takes about 30 KB of RAM.
 		dc.HistoryCacheHostLevelMaxSize.Key(): 1024,
+		// Only replication to another cluster reads this cache.
+		dc.XDCCacheMaxSizeBytes.Key(): 64 << 10,
 
 		// Finished tasks stay in memory until this, by default 30 s, has passed.
 		dc.TransferProcessorUpdateAckInterval.Key():   5 * time.Second,

@@ -13,7 +13,7 @@ import (
 const (
 	// CachedTransactions is how many open transactions stay in memory. The SDK's
 	// 10,000 would cost more than the server does; one that drops out is replayed.
-	CachedTransactions = 1000
+	CachedTransactions = 600
 	// DrainTimeout is how long a stop waits for calls in flight: longer than a call's
 	// default time-out, and with time to spare of the 30 s that Kubernetes allows.
 	DrainTimeout = 20 * time.Second
