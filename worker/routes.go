@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"go.opentelemetry.io/otel/propagation"
 	"go.uber.org/zap"
 
 	"github.com/entente-tx/entente"
@@ -33,7 +34,14 @@ func (r routes) handler() http.Handler {
 	mux.Handle("/v1/", r.guard.Wrap(api.New(r.client, api.Options{Allows: r.participants.Allows})))
 	mux.Handle(lra.Path, r.guard.Wrap(r.lra))
 	mux.Handle(lra.Path+"/", r.guard.Wrap(r.lra))
-	return mux
+	return joinTrace(mux)
+}
+
+// joinTrace makes what a request starts a part of its caller's trace.
+func joinTrace(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next.ServeHTTP(w, r.WithContext(propagation.TraceContext{}.Extract(r.Context(), propagation.HeaderCarrier(r.Header))))
+	})
 }
 
 func (r routes) ready(w http.ResponseWriter, _ *http.Request) {

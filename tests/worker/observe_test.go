@@ -103,6 +103,21 @@ func TestAParticipantGetsATraceparentWithNoTracingSetUp(t *testing.T) {
 	assert.Regexp(t, `^00-[0-9a-f]{32}-[0-9a-f]{16}-0[0-3]$`, s.callsTo("/a")[0].Get("traceparent"))
 }
 
+func TestTheHTTPAPIContinuesItsCallersTrace(t *testing.T) {
+	t.Parallel()
+	s, w := newService(t, nil), attached(t, nil)
+	body := `{"id": "traced", "plan": {"steps": [{"name": "a", "do": "` + s.URL + `/a", "undo": "none"}]}}`
+	req, err := http.NewRequestWithContext(t.Context(), http.MethodPost, w.ready["http"]+"/v1/transactions?wait=true", strings.NewReader(body))
+	require.NoError(t, err)
+	req.Header.Set("Content-Type", "application/json")
+	req.Header.Set("traceparent", "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01")
+	resp, err := http.DefaultClient.Do(req)
+	require.NoError(t, err)
+	defer resp.Body.Close()
+	require.Equal(t, http.StatusCreated, resp.StatusCode)
+	assert.Contains(t, s.callsTo("/a")[0].Get("traceparent"), "-4bf92f3577b34da6a3ce929d0e0e4736-")
+}
+
 func TestMaxPerHostBoundsTheCallsInFlight(t *testing.T) {
 	t.Parallel()
 	var inFlight atomic.Int32
