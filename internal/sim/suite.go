@@ -34,9 +34,9 @@ func Studies() []Study {
 
 		{"saga deadline; a undo notices", 3, 4},
 		{"saga deadline; a undo; b undo; c undo", 2, 3},
-		{"saga one-attempt; a undo; b undo after=; c undo after=a,b uses=a", 2, 3},
+		{"saga one-attempt; a undo; b undo after=; c undo after=a,b uses=a", 1, 2},
 		{"saga; a undo own-result; b; c no-undo", 2, 3},
-		{"saga; a confirm cancel hold; b confirm cancel after=", 2, 3},
+		{"saga; a confirm cancel hold; b confirm cancel after=", 1, 2},
 		{"saga confirm-abort; a confirm cancel undo notices once recover; b confirm cancel undo; c undo", 2, 3},
 		{"saga confirm-retry; a confirm cancel; b confirm undo uses=a", 2, 3},
 		{"saga confirm-retry; a undo; b pivot confirm cancel", 2, 3},
@@ -48,11 +48,11 @@ func Studies() []Study {
 		{"saga fast deadline; a undo; b undo; c undo", 2, 3},
 		{"saga fast forward; a once undo; b undo journal; c undo", 2, 3},
 		{"saga fast; a go undo; b go once undo; c go", 2, 3},
-		{"saga fast one-attempt; a go confirm cancel; b optional undo after=; c pivot", 1, 3},
+		{"saga fast one-attempt; a go confirm cancel; b optional undo after=; c pivot", 1, 2},
 		{"saga open deadline; a undo; b confirm cancel; c undo; client do a, go b, go c, abandon b c, finish", 1, 2},
 		{"saga open; a undo; b inner; client adopt, do a, finish", 1, 2},
 		{"saga open atomic-child confirm-abort; a confirm cancel; b inner; client do a, adopt, finish", 1, 2},
 		{"saga open deadline; a undo; b pivot; c undo; client do a, do b, do c, fail", 2, 3},
-		{"saga open deadline one-attempt; a pivot undo; b undo; c pivot undo; client do a, abandon a, go b, go c, abandon b, finish", 2, 3},
+		{"saga open deadline one-attempt; a pivot undo; b undo; c pivot undo; client do a, abandon a, go b, go c, abandon b, finish", 1, 2},
 	}
 }
