@@ -29,6 +29,8 @@ type Conn struct {
 
 	// usualWait is a moving average of how long Wait takes, in nanoseconds.
 	usualWait atomic.Int64
+	// answered is when the server last answered any request.
+	answered atomic.Pointer[time.Time]
 
 	mu         sync.Mutex
 	name, uuid string

@@ -45,6 +45,7 @@ func (c *Conn) patiently(ctx context.Context, id tx.ID, always bool, request fun
 		err := request(ctx)
 		switch {
 		case err == nil:
+			c.answered.Store(new(time.Now()))
 			return nil
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
@@ -86,9 +87,12 @@ func (c *Conn) watch(ctx context.Context, id tx.ID, always bool) error {
 	serverSeen, workerSeen := time.Now(), time.Now()
 	var lastPoll time.Time
 	for first := true; ; first = false {
-		look, err := c.look(ctx, id)
+		look, err := c.look(ctx, id, always, max(patience-time.Since(serverSeen), checkEvery))
 		if err == nil || !passing(err) {
 			serverSeen = time.Now()
+		} else if answered := c.answered.Load(); answered != nil && answered.After(serverSeen) {
+			// It is answering others, so it is slow and not missing.
+			serverSeen = *answered
 		}
 		if err != nil || look.queue == "" || look.busy || !always && !look.waiting || !first && !look.lastPoll.Equal(lastPoll) {
 			workerSeen = time.Now()
@@ -113,8 +117,8 @@ type look struct {
 	lastPoll      time.Time
 }
 
-func (c *Conn) look(ctx context.Context, id tx.ID) (look, error) {
-	ctx, cancel := context.WithTimeout(ctx, 3*checkEvery)
+func (c *Conn) look(ctx context.Context, id tx.ID, always bool, limit time.Duration) (look, error) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	if id == "" {
 		_, err := c.Client.CheckHealth(ctx, nil)
@@ -131,6 +135,10 @@ func (c *Conn) look(ctx context.Context, id tx.ID) (look, error) {
 	l := look{
 		queue:   run.GetExecutionConfig().GetTaskQueue().GetName(),
 		waiting: state == enumspb.PENDING_WORKFLOW_TASK_STATE_SCHEDULED, busy: state == enumspb.PENDING_WORKFLOW_TASK_STATE_STARTED,
+	}
+	if l.busy || !always && !l.waiting {
+		// No worker is being waited for, and a server that is slow needs no more questions.
+		return l, nil
 	}
 	queue, err := c.Client.DescribeTaskQueue(ctx, l.queue, enumspb.TASK_QUEUE_TYPE_WORKFLOW)
 	for _, poller := range queue.GetPollers() {
