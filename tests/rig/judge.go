@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -23,6 +24,15 @@ func Until(t testing.TB, what string, holds func() bool) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 		time.Sleep(pause)
+	}
+}
+
+// Patiently repeats a request for as long as a starved machine makes the server or the worker seem missing.
+func Patiently(request func() error) error {
+	for deadline := time.Now().Add(Patience); ; {
+		if err := request(); time.Now().After(deadline) || !errors.Is(err, tx.ErrNoServer) && !errors.Is(err, tx.ErrNoWorker) {
+			return err
+		}
 	}
 }
 
