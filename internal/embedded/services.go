@@ -70,6 +70,9 @@ func newTemporal(h hosts, st *store, dynamic dynamicconfig.Client, logger log.Lo
 		PublicClient:        config.PublicClient{HostPort: frontend},
 		Services:            map[string]config.Service{},
 	}
+	// Temporal gives its services twice this to start. Its own 15 s is too little for
+	// a busy machine that comes back from a crash to a backlog.
+	cfg.Global.Membership.MaxJoinDuration = readyTimeout / 2
 	// Fixed members: there is no ring to join, and so none to wait for after a crash.
 	members := map[primitives.ServiceName]static.Hosts{}
 	for service, address := range h {
