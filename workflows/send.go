@@ -241,7 +241,7 @@ func undelivered(err error, dispatch machine.Dispatch, queue string) machine.Rep
 	case *temporal.CanceledError:
 		if dispatch.Open {
 			// It was recalled while it lay in its queue, or between two attempts.
-			reply.Reason, reply.Again, reply.Unsent = "", true, single && !cause.HasDetails()
+			reply.Reason, reply.Again, reply.Unsent = "", true, single && neverStarted(cause)
 		}
 	case *temporal.ApplicationError:
 		if reply.Reason = cause.Message(); cause.Type() == "ActivityNotRegisteredError" {
@@ -249,4 +249,11 @@ func undelivered(err error, dispatch machine.Dispatch, queue string) machine.Rep
 		}
 	}
 	return reply
+}
+
+// neverStarted reports whether an activity was canceled before any worker took it. The
+// server says so in the details, and the SDK's test environment gives none.
+func neverStarted(canceled *temporal.CanceledError) bool {
+	var details string
+	return !canceled.HasDetails() || canceled.Details(&details) == nil && details == "ACTIVITY_ID_NOT_STARTED"
 }
