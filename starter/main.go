@@ -19,6 +19,7 @@ import (
 	"github.com/entente-tx/entente/internal/connect"
 	"github.com/entente-tx/entente/internal/observe"
 	"github.com/entente-tx/entente/internal/terminal"
+	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/internal/version"
 	"github.com/entente-tx/entente/tx"
 )
@@ -32,6 +33,9 @@ Exit codes:
   3  it aborted cleanly, after run, wait, close or commit
   4  it needs attention, or ended heuristic
   5  refused in this state, or the ID belongs to a different transaction`
+
+// suggestion puts cobra's "did you mean" on one line.
+var suggestion = strings.NewReplacer(` for "starter"`, "", "\n\nDid you mean this?\n\t", ": try ", "\n\t", " or ")
 
 // app is what every command shares.
 type app struct {
@@ -60,7 +64,8 @@ func (a *app) execute(ctx context.Context, args []string) terminal.ExitCode {
 		}
 		// Parsing stops at the first fault, which may come before --json.
 		a.print.JSON = a.print.JSON || slices.Contains(args, "--json") || slices.Contains(args, "--json=true")
-		err = &tx.InvalidError{Problem: strings.Join(strings.Fields(err.Error()), " ") + " (see `" + cmd.CommandPath() + " --help`)"}
+		said := suggestion.Replace(strings.TrimSpace(err.Error()))
+		err = &tx.InvalidError{Problem: said + " (see `" + cmd.CommandPath() + " --help`)"}
 	case ctx.Err() != nil && !errors.As(err, new(terminal.ExitCode)):
 		err = errors.New("interrupted: what was started goes on; see `starter wait ID`, or `starter cancel ID`")
 	}
@@ -126,6 +131,11 @@ func (a *app) withClient(cmd *cobra.Command, do func(context.Context, *entente.C
 		return err
 	}
 	defer conn.Close()
+	for _, name := range []string{"address", "namespace", "task-queue", "profile"} {
+		if flag := cmd.Flag(name); flag.Changed {
+			a.print.Flags = append(a.print.Flags, "--"+name, text.Shell(flag.Value.String()))
+		}
+	}
 	options := entente.ClientOptions{TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter}
 	return do(cmd.Context(), entente.NewClient(conn.Client, options))
 }

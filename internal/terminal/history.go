@@ -67,7 +67,9 @@ func Sequence(id tx.ID, events []tx.Event) string {
 		case e.Kind != tx.EventNote:
 			what = sentence(string(e.Kind), what)
 		}
-		fmt.Fprintf(&body, "    %s: %s\n", arrow, text.Mermaid(what+led(": ", cut(e.Reason, maxResult))))
+		// In a message, only the first colon means anything.
+		label := strings.ReplaceAll(text.Mermaid(what+led(": ", cut(e.Reason, maxResult))), "#58;", ":")
+		fmt.Fprintf(&body, "    %s: %s\n", arrow, label)
 	}
 	return head.String() + body.String()
 }

@@ -19,6 +19,8 @@ type Printer struct {
 	Out, Err io.Writer
 	// JSON makes Out one JSON document, and turns progress off.
 	JSON bool
+	// Flags go into every command that is advised, so that it reaches the same namespace.
+	Flags []string
 
 	// printed is set once a result has begun, and failed if Out would not take it.
 	printed bool

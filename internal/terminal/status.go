@@ -37,7 +37,7 @@ func (p *Printer) Status(s tx.Status) {
 	if cures := advice(s); len(cures) > 0 {
 		lines = append(lines, line{}, row(bold, "To go on:"))
 		for _, cure := range cures {
-			lines = append(lines, row(plain, "  starter "+cure))
+			lines = append(lines, row(plain, "  "+sentence("starter", sentence(p.Flags...), cure)))
 		}
 	}
 	p.Result(control.Whole(s), p.format(lines))

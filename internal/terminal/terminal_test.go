@@ -118,7 +118,7 @@ func TestSequence(t *testing.T) {
     p1--xc: unknown: HTTP 503
     p1-->>c: done
     Note over c: ended committed
-`, strings.Replace(Sequence("night;1", []tx.Event{
+`, Sequence("night;1", []tx.Event{
 		{Kind: tx.EventBegan, What: "ba"},
 		{Kind: tx.EventRequest, Participant: "taxi", What: "enlist"},
 		{Kind: tx.EventRequest, Participant: "taxi", What: "completed"},
@@ -126,7 +126,7 @@ func TestSequence(t *testing.T) {
 		{Kind: tx.EventAnswer, Participant: "taxi", What: "unknown", Reason: "HTTP 503"},
 		{Kind: tx.EventAnswer, Participant: "taxi", What: "done"},
 		{Kind: tx.EventEnded, What: "committed"},
-	}), "#58;", ":", 1))
+	}))
 }
 
 type full struct{}

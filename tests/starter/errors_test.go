@@ -18,7 +18,7 @@ func TestBadUsageIsRefusedBeforeAnyServerIsAsked(t *testing.T) {
 	sh := offline(t)
 	for line, says := range map[string]string{
 		"":                                       "give a command",
-		"staus x":                                "status",
+		"staus x":                                "try status",
 		"status":                                 "ID is missing",
 		"status a b":                             "too many",
 		"status a --wibble":                      "--wibble",

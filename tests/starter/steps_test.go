@@ -1,6 +1,7 @@
 package starter_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -103,7 +104,7 @@ func (sh *shell) stuck(id string) {
 	sh.Answer(id+"/close", 404, "")
 	sh.run(0, "begin ba --id "+id)
 	sh.run(0, "enlist "+id+" taxi --url $URL/"+id)
-	assert.Contains(sh.t, sh.run(4, "close "+id).Stdout, "starter retry "+id)
+	assert.Contains(sh.t, sh.run(4, "close "+id).Stdout, "starter "+strings.Join(sh.flags, " ")+" retry "+id)
 }
 
 func TestRepairs(t *testing.T) {
@@ -144,7 +145,7 @@ func TestF2TerminatedIsListedAndRecovered(t *testing.T) {
 	sh.Await(t, "b/do")
 	require.NoError(t, sh.temporal.TerminateWorkflow(t.Context(), "trip", "", "by mistake"))
 	sh.lists("--state attention", "trip")
-	assert.Contains(t, sh.run(4, "wait trip").Stdout, "starter recover trip")
+	assert.Contains(t, sh.run(4, "wait trip").Stdout, " recover trip\n")
 
 	sh.Answer("a/undo", 202, "")
 	assert.False(t, sh.status(0, "recover trip --detach").Terminated)
