@@ -50,6 +50,8 @@ func (p Plan) Validate() error {
 func (p Plan) validateKeysOfKind() error {
 	saga := p.Kind == "" || p.Kind == Saga
 	switch {
+	case !saga && p.Kind != BusinessActivity && p.Kind != Atomic:
+		return nil // the kind itself is the fault
 	case saga && len(p.Participants) > 0:
 		return invalid("participants", "a saga has steps: write steps, or set kind to ba or at")
 	case !saga && len(p.Steps) > 0:

@@ -13,6 +13,7 @@ import (
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/control"
 	"github.com/entente-tx/entente/internal/document"
+	"github.com/entente-tx/entente/internal/planfile"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -65,6 +66,7 @@ func (s *server) run(e *exchange, b startBody) (*entente.Transaction, control.Wa
 	if b.Input == nil {
 		b.Input = json.RawMessage("{}")
 	}
+	planfile.MatchAccents(b.Plan, b.Input)
 	var misplaced error
 	if b.beginOptions != (beginOptions{}) {
 		misplaced = &tx.InvalidError{Field: "plan", Problem: "has its own kind, timeout, attention_after, retry and mixed: move them into it"}
@@ -117,7 +119,8 @@ func (s *server) checkHosts(plan tx.Plan) error {
 
 // checkHost passes over what is no URL: either none is needed, or validation refuses it.
 func (s *server) checkHost(field, address string) error {
-	if s.allows == nil || (tx.Participant{Name: "any", URL: address}).Validate() != nil {
+	isURL := tx.Participant{Name: "any", URL: address}.Validate() == nil
+	if s.allows == nil || !isURL {
 		return nil
 	}
 	var errs []error

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"reflect"
 	"slices"
 	"strconv"
@@ -61,7 +62,7 @@ func (d *Document) convert(path string, v *value, into reflect.Value) (err error
 	case *bool:
 		*target, err = truth(v)
 	case *int:
-		if *target, err = strconv.Atoi(strings.TrimSpace(v.text)); err != nil || *target < 1 {
+		if *target, err = strconv.Atoi(strings.TrimSuffix(strings.TrimSpace(v.text), ".0")); err != nil || *target < 1 {
 			*target, err = 0, fmt.Errorf("%s is not a count: write a whole number, 1 or more", v.describe())
 		}
 	default:
@@ -167,14 +168,14 @@ func (d *Document) fields(path string, v *value, into reflect.Value) error {
 }
 
 func (d *Document) endpoint(path string, v *value, e *tx.Endpoint) (err error) {
-	switch e.URL = v.text; {
-	case v.kind == list:
+	if v.kind == list {
 		return errors.New("a list is not an endpoint: write a URL, or {method: PUT, url: URL}")
-	case v.kind == object:
+	}
+	if e.URL = v.text; v.kind == object {
 		err = d.fields(path, v, reflect.ValueOf(e).Elem())
 	}
 	e.Method, e.URL = strings.ToUpper(strings.TrimSpace(e.Method)), strings.TrimSpace(e.URL)
-	if e.Method == "POST" {
+	if e.Method == http.MethodPost {
 		e.Method = ""
 	}
 	if strings.EqualFold(e.URL, tx.NoUndo) {

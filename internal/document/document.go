@@ -96,6 +96,9 @@ func (d *Document) parse(text string, syntax Syntax) (*value, *Fault) {
 	if strings.TrimSpace(text) == "" {
 		return nil, &Fault{Line: 1, Problem: "is empty: check that it was saved"}
 	}
+	if strings.HasPrefix(text, "```") {
+		return nil, &Fault{Line: 1, Problem: "begins with a Markdown fence: remove the lines with ```"}
+	}
 	// YAML is not quite a superset: it refuses some of JSON's escapes, and its tabs.
 	root, fault := d.parseJSON(text)
 	if fault == nil || fault.Limit || syntax == JSON {

@@ -101,6 +101,8 @@ func TestAFaultHasItsLineAndItsCure(t *testing.T) {
 		{"# only this\n", document.Either, 1, "is empty"},
 		{"a: 1\nb: caf\xE9\n", document.Either, 2, "0xE9, which is not UTF-8"},
 		{utf16Of(binary.LittleEndian, "\uFEFFa: 1\nb: 2") + "\x00\xD8a\x00", document.Either, 2, "broken UTF-16"},
+		{"```yaml\na: 1\n```\n", document.Either, 1, "Markdown fence"},
+		{"a:\u00A01\nb: 2\n", document.Either, 2, "no-break spaces"},
 		{"PK\x03\x04\x00", document.Either, 1, "not text"},
 		{"a: 1\nb: 2\na: 3\n", document.Either, 3, `"a" is already on line 1`},
 		{"{\"a\": 1,\n\"a\": 2}", document.JSON, 2, `"a" is already on line 1`},

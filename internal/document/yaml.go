@@ -78,7 +78,7 @@ func yamlFault(text string, err error) *Fault {
 	switch source := lines[line-1]; {
 	case strings.Contains(source[:len(source)-len(strings.TrimLeft(source, " \t"))], "\t"):
 		cure = "indent with spaces, not tabs"
-	case strings.Contains(source, "\u00A0"):
+	case strings.Contains(source, "\u00A0"), strings.Contains(text, ":\u00A0"):
 		cure = "replace the no-break spaces with plain ones"
 	case strings.Contains(cause, "anchor"):
 		cure = "set the anchor with & above its first use, or put the text in quotes"

@@ -44,7 +44,8 @@ func receive(w http.ResponseWriter, r *http.Request) bool {
 	if r.ContentLength <= MaxBody {
 		body, err = io.ReadAll(io.LimitReader(r.Body, MaxBody+1))
 	}
-	status, word, detail := http.StatusBadRequest, "invalid", ""
+	status, word := http.StatusBadRequest, "invalid"
+	var detail string
 	switch {
 	case r.ContentLength > MaxBody, len(body) > MaxBody:
 		status, word = http.StatusRequestEntityTooLarge, "too-large"

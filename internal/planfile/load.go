@@ -38,6 +38,7 @@ func Parse(name string, data []byte, input json.RawMessage) (tx.Plan, error) {
 		return tx.Plan{}, err
 	}
 	plan := document.Decode[tx.Plan](doc)
+	MatchAccents(&plan, input)
 	doc.Report("", entente.Check(plan, input))
 	return plan, doc.Err()
 }

@@ -58,6 +58,7 @@ func TestOtherSpellingsGiveTheSamePlan(t *testing.T) {
 		{"kind: saga", "KIND: Saga"}, {"steps:", "Steps:"}, {"  do:", "  Do:"}, {"abort", "ABORT"}, {"10m", "10 M"},
 		{"method: DELETE", "Method: delete"}, {"undo: none", "undo: None"}, {"false", "No"}, {"attempts: 10", "attempts: 010"},
 		{"do: http://127.0.0.1:9001/hold", "do: {method: post, url: ' http://127.0.0.1:9001/hold'}"},
+		{"[café,", "[cafe\u0301,"}, {"steps.café", "steps.cafe\u0301"}, {"attempts: 10", "attempts: 10.0"},
 		{"kind: saga", "$schema: plan.schema.json\nkind: saga\nfast: null"},
 		{"retry: {attempts: 10,", "x-retry: &r {Attempts: 10, INTERVAL: 9s}\nretry: {<<: *r,"},
 	} {
@@ -118,6 +119,7 @@ steps:
 		"a list":      "- name: a # not a set of keys",
 		"kinds":       "kind: at\nparticipants:\n- name: a\n  go: a\n  protocol: participant-completion # durable",
 		"two at once": "kind: ba\nparticipants:\n- go: a # name: is empty\n  data:\n  - ${input.a} # no \"a\"\n  - ${input.b} # no \"b\"",
+		"bad kind":    "kind: sage # not known\nsteps: [{name: a, go: a}]",
 		"too many":    "steps: [" + strings.Repeat("{go: a},", 1001) + "] # the limit is 1000",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -141,7 +143,7 @@ steps:
 func TestInput(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "in.YML")
 	require.NoError(t, os.WriteFile(file, []byte("zip: 010\r\n"), 0o600))
-	for argument, want := range map[string]string{"": "", " [1, 2] ": "[1,2]", "null": "null", "@-": `"piped"`, "@" + file: `{"zip":"010"}`} {
+	for argument, want := range map[string]string{"": "", "[1, 2]": "[1,2]", "null": "null", "@-": `"piped"`, "@" + file: `{"zip":"010"}`} {
 		got, err := planfile.Argument("--input", argument, strings.NewReader("\uFEFF\"piped\""))
 		require.NoError(t, err, argument)
 		assert.Equal(t, want, string(got))
@@ -160,6 +162,13 @@ func TestInput(t *testing.T) {
 	_, _, err := planfile.Load("testdata/order.yaml", "{}", nil)
 	require.ErrorContains(t, err, "testdata/order.yaml:7: ")
 	require.ErrorContains(t, err, "testdata/order.yaml:12: ")
+}
+
+func TestAnAccentMatchesTheInputsKeyInEitherForm(t *testing.T) {
+	for reference, key := range map[string]string{"caf\u00E9": "cafe\u0301", "cafe\u0301": "caf\u00E9"} {
+		_, err := planfile.Parse("plan.yaml", []byte("steps: [{name: a, go: a, data: '${input."+reference+"}'}]"), []byte(`{"`+key+`": 1}`))
+		require.NoError(t, err)
+	}
 }
 
 func TestGraph(t *testing.T) {

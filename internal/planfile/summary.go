@@ -2,7 +2,6 @@ package planfile
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,25 +25,17 @@ type Summary struct {
 // Summarize describes a plan that has passed its check.
 func Summarize(plan tx.Plan) Summary {
 	s := Summary{Kind: cmp.Or(plan.Kind, tx.Saga), Inputs: []string{}}
-	note := func(ref refs.Ref) (json.RawMessage, error) {
-		if ref.Step == "" {
-			s.Inputs = append(s.Inputs, strings.Join(append([]string{"input"}, ref.Path...), "."))
-		}
-		return json.RawMessage("0"), nil
-	}
-	// The check has ruled out the errors of filling in.
 	for _, step := range plan.Steps {
 		s.Names = append(s.Names, step.Name)
-		_, _ = refs.JSON(step.Data, note)
-		for _, endpoint := range step.Endpoints {
-			_, _ = refs.URL(endpoint.URL, note)
-		}
 	}
 	for _, p := range plan.Participants {
 		s.Names = append(s.Names, p.Name)
-		_, _ = refs.JSON(p.Data, note)
-		_, _ = refs.URL(p.URL, note)
 	}
+	eachReference(plan, func(ref refs.Ref) {
+		if ref.Step == "" {
+			s.Inputs = append(s.Inputs, strings.Join(append([]string{"input"}, ref.Path...), "."))
+		}
+	})
 	slices.Sort(s.Inputs)
 	s.Inputs = slices.Compact(s.Inputs)
 	return s

@@ -80,7 +80,7 @@ func screenOf(w io.Writer) screen {
 	if !ok || os.Getenv("TERM") == "dumb" {
 		return screen{}
 	}
-	width, height, err := term.GetSize(int(file.Fd())) //nolint:gosec // a descriptor fits an int
+	width, height, err := term.GetSize(int(file.Fd()))
 	if err != nil || width == 0 || height == 0 {
 		return screen{}
 	}

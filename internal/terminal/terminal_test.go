@@ -62,7 +62,7 @@ func TestUsersTextStaysText(t *testing.T) {
 		p.History(events)
 		p.Note("%s", odd)
 		require.NoError(t, p.List(func(yield func(tx.Status, error) bool) { yield(s, nil) }))
-		p.Exit(errors.New(odd))
+		assert.Equal(t, ExitUnknown, p.Exit(errors.New(odd)))
 		changes := make(chan tx.Status, 1)
 		changes <- s
 		close(changes)

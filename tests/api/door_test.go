@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/entente-tx/entente/internal/puppet"
 	"github.com/entente-tx/entente/internal/testenv"
+	"github.com/entente-tx/entente/tests/puppet"
 	"github.com/entente-tx/entente/tx"
 )
 

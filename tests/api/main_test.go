@@ -17,9 +17,9 @@ import (
 
 	"github.com/entente-tx/entente/internal/document"
 	"github.com/entente-tx/entente/internal/problem"
-	"github.com/entente-tx/entente/internal/puppet"
 	"github.com/entente-tx/entente/internal/spec"
 	"github.com/entente-tx/entente/internal/testenv"
+	"github.com/entente-tx/entente/tests/puppet"
 	"github.com/entente-tx/entente/tx"
 )
 

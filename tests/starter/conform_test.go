@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entente-tx/entente/ententetest/conform"
-	"github.com/entente-tx/entente/internal/puppet"
+	"github.com/entente-tx/entente/tests/puppet"
 )
 
 func TestThePythonParticipantConforms(t *testing.T) {

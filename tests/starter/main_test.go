@@ -17,8 +17,8 @@ import (
 	"go.temporal.io/sdk/worker"
 
 	"github.com/entente-tx/entente"
-	"github.com/entente-tx/entente/internal/puppet"
 	"github.com/entente-tx/entente/internal/testenv"
+	"github.com/entente-tx/entente/tests/puppet"
 	"github.com/entente-tx/entente/tx"
 )
 
