@@ -18,6 +18,7 @@ import (
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/testenv"
+	"github.com/entente-tx/entente/internal/tuning"
 	"github.com/entente-tx/entente/tests/puppet"
 	"github.com/entente-tx/entente/tx"
 )
@@ -41,7 +42,7 @@ func newShell(t testing.TB) *shell {
 		Service: puppet.Start(t), t: t, temporal: server.Dial(t, client.Options{Namespace: namespace}),
 		flags: []string{"--address", server.Address, "--namespace", namespace},
 	}
-	w := worker.New(sh.temporal, tx.DefaultTaskQueue, worker.Options{})
+	w := worker.New(sh.temporal, tx.DefaultTaskQueue, tuning.Worker())
 	entente.Register(w)
 	require.NoError(t, w.Start())
 	t.Cleanup(w.Stop)
