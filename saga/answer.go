@@ -219,9 +219,8 @@ func (coordinator) Resolve(t *machine.Transaction, p *machine.Party, as tx.Resol
 	case p.Flying() && first && !p.Flight.Open:
 		return machine.WrongState("a request to %s is in flight: let it end or time out", p.Name)
 	case as == tx.AsFailed && first && !unwanted(t, p) && t.Decision == "":
-		if p.Error = "an operator gave it up"; mayRunUnseen(p) {
-			p.Suppose()
-		}
+		p.Error = "an operator gave it up"
+		p.Suppose()
 		fail(t, p)
 	case as == tx.AsFailed:
 		if !unwanted(t, p) {

@@ -48,7 +48,7 @@ func suspect(t *machine.Transaction) {
 	reached := make([]bool, len(t.Parties))
 	for i := range t.Parties {
 		p := &t.Parties[i]
-		open := mayRunUnseen(p)
+		open := p.MayRunUnseen()
 		for _, before := range p.After {
 			open = open && reached[before]
 		}
@@ -60,11 +60,6 @@ func suspect(t *machine.Transaction) {
 		}
 		reached[i] = p.Sent > 0 || p.Rank > 0 || p.Abandoned
 	}
-}
-
-// mayRunUnseen reports whether p is a step that a lost workflow task could have sent its do.
-func mayRunUnseen(p *machine.Party) bool {
-	return p.Fast && !p.Over() && p.Round == 0 && (p.Learnt == nil || p.Learnt.MayRunUnrecorded())
 }
 
 // stop ends the first phase of an unwanted step. A request in flight is left to end, and is not repeated.

@@ -115,9 +115,14 @@ func (p *Party) Flying() bool { return p.Flight.ID != 0 }
 // Park holds a call until an operator retries or resolves it.
 func (p *Party) Park(verb tx.Verb) { p.Call = Call{Verb: verb, Effort: Endless, Parked: true} }
 
-// Suppose notes that a workflow task that was lost may have sent the party its first call.
+// MayRunUnseen reports whether a workflow task that was lost could have sent the party its first call.
+func (p *Party) MayRunUnseen() bool {
+	return p.Fast && !p.Over() && p.Round == 0 && (p.Learnt == nil || p.Learnt.MayRunUnrecorded())
+}
+
+// Suppose counts that call as sent, once, if it could have been.
 func (p *Party) Suppose() {
-	if !p.Supposed {
+	if !p.Supposed && p.MayRunUnseen() {
 		p.Supposed, p.Sent = true, p.Sent+1
 	}
 }
@@ -170,6 +175,10 @@ func (m Machine) land(p *Party, reply Reply) {
 		if p.Supposed && !p.Learnt.MayRunUnrecorded() {
 			// Such a step is never given a local call, so no lost task has run it.
 			p.Supposed, p.Sent = false, p.Sent-1
+			if reply.Mismatch && verb == tx.VerbDo && p.Sent == 0 {
+				// It was declined as a repeat, and is none.
+				reply.Mismatch, reply.Again = false, true
+			}
 		}
 	}
 	if !slices.Contains(damages, reply.Heuristic) {

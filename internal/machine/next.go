@@ -135,7 +135,6 @@ func (t *Transaction) launch(i int, p *Party) (Dispatch, error) {
 		// If this task is lost, an abort must be able to tell that the call may have been
 		// made. It can't tell of a later round, or of a way that only a repair opened.
 		d.Mode = Local
-		p.Suppose()
 	case first && !call.Verb.FirstPhase():
 		d.Mode = Shared
 	case call.Last == Unserved:
@@ -144,6 +143,8 @@ func (t *Transaction) launch(i int, p *Party) (Dispatch, error) {
 		d.Open, d.Batch = true, call.Streak
 	}
 	if call.Verb.FirstPhase() {
+		// This task may be the repeat of a lost one, in which the call was local even if it is not now.
+		p.Suppose()
 		p.Sent++
 	}
 	p.Attempts++

@@ -105,6 +105,7 @@ func (w *World) crash(n int) {
 		if c.Mode == machine.Local {
 			c.stage, c.reply = sent, machine.Reply{}
 		}
+		c.recorded = c.Mode != machine.Local
 		w.calls = append(w.calls, c)
 	}
 	for i := range w.calls {

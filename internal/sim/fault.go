@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/entente-tx/entente/internal/checker"
 	"github.com/entente-tx/entente/internal/machine"
 	"github.com/entente-tx/entente/tx"
@@ -44,7 +46,7 @@ func (w *World) callFaults(list []Action, i int) []Action {
 			list = append(list, act(kind, 0, i))
 		}
 	}
-	add(lose, c.stage != held && c.stage != late)
+	add(lose, c.stage != held && c.stage != late && !c.recorded)
 	add(busy, c.stage == taken && !w.childReply(c).Final())
 	if c.stage != sent {
 		return list
@@ -82,7 +84,7 @@ func (w *World) nodeFaults(list []Action, n int) []Action {
 	add(stall, 0, nd.wake != 0 && !nd.soon())
 	add(expire, 0, nd.Deadline > nd.Now)
 	add(drain, 0, !nd.draining)
-	add(rush, 0, true)
+	add(rush, 0, !slices.ContainsFunc(w.calls, func(c call) bool { return c.node == n && c.recorded }))
 	add(crash, 0, nd.task != nil)
 	add(terminate, 0, true)
 	add(retry, -1, true)

@@ -45,13 +45,13 @@ func (h *hasher) call(c *call) uint64 {
 	r := &c.reply
 	return maphash.Comparable(h.seed, struct {
 		node, member, round int
-		flags               [12]bool
+		flags               [13]bool
 		stage               stage
 		verb                tx.Verb
 		kind                tx.AnswerKind
 		damage              tx.Damage
 	}{c.node, c.member, c.round, [...]bool{
-		c.Mode == machine.Local, c.Mode == machine.Shared, r.Again, c.repeat && c.guess, c.guess && c.Verb == tx.VerbUndo, c.recalled, c.Open, c.Batch > 1, r.Mismatch, r.Unsent, r.TimedOut, r.Traits != nil,
+		c.Mode == machine.Local, c.Mode == machine.Shared, r.Again, c.repeat && c.guess, c.guess && c.Verb == tx.VerbUndo, c.recalled, c.recorded, c.Open, c.Batch > 1, r.Mismatch, r.Unsent, r.TimedOut, r.Traits != nil,
 	}, c.stage, c.Verb, r.Kind, r.Heuristic})
 }
 

@@ -29,6 +29,7 @@ func Studies() []Study {
 		{"ba open; a; b reports; client enlist a, complete, enlist b, close", 1, 2},
 		{"ba open mixed; a; b reports; c; client enlist a, enlist b, enlist c, complete, close a", 1, 2},
 		{"ba open deadline; a; b inner; c inner reports", 1, 2},
+		{"ba open deadline; a; b inner reports", 1, 2},
 		{"ba open open-child deadline; a inner", 2, 3},
 		{"ba open mixed fast; a; b inner; client enlist a, adopt, close child", 1, 2},
 

@@ -72,7 +72,9 @@ type call struct {
 	stage  stage
 	// repeat says that an earlier request of its round may have arrived, and guess that its step has never answered.
 	repeat, guess, recalled bool
-	reply                   machine.Reply
+	// recorded says that its answer is in history, and waits for a lost task's repeat.
+	recorded bool
+	reply    machine.Reply
 }
 
 const toChild = -1

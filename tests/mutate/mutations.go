@@ -16,18 +16,16 @@ type catcher struct{ pkg, test string }
 // rules are numbered as in docs/guarantees.md.
 const rules = 9
 
-var (
-	simulator = catcher{"internal/sim", "TestSimulate"}
-	explorer  = catcher{"internal/sim", "TestExplore/at_fast;_a_volatile;_b"}
-)
+var simulator = catcher{"internal/sim", "TestSimulate"}
 
-func driver(test string) catcher  { return catcher{"tests/driver", test} }
-func machine(test string) catcher { return catcher{"internal/machine", test} }
+func explorer(study string) catcher { return catcher{"internal/sim", "TestExplore/" + study} }
+func driver(test string) catcher    { return catcher{"tests/driver", test} }
+func machine(test string) catcher   { return catcher{"internal/machine", test} }
 
 var mutations = []mutation{
 	{
 		1, "the machine lets the second phase go before the state is durable",
-		edit{"internal/machine/next.go", "d.Mode = Shared", "d.Mode = Local"}, explorer,
+		edit{"internal/machine/next.go", "d.Mode = Shared", "d.Mode = Local"}, explorer("at_fast;_a_volatile;_b"),
 	},
 	{
 		1, "the driver tells the decision by a local activity",
@@ -107,7 +105,7 @@ var mutations = []mutation{
 	},
 	{
 		9, "a prepared child takes a terminated parent for an abort",
-		edit{"internal/machine/nesting.go", "case !m.Ready:", "case !m.Ready || stopped:"}, simulator,
+		edit{"internal/machine/nesting.go", "case !m.Ready:", "case !m.Ready || stopped:"}, explorer("at_open_open-child;_a_inner"),
 	},
 	{
 		9, "a missing transaction is reported as aborted",
