@@ -110,8 +110,9 @@ func exit(p *machine.Party) {
 func (lra) Resolve(t *machine.Transaction, p *machine.Party, as tx.Resolution) error {
 	ending := tx.EndClosed
 	switch {
-	case t.Decision == "":
-		return machine.WrongState("%s: close or cancel it first", t.Phase())
+	case t.Decision == "" && p.State != wsba.Completing:
+		// One that is completing can't wait for the decision: its parent waits for it.
+		return machine.WrongState("%s owes no answer yet: LRA %s is %s", p.Name, t.Ref.ID, t.LRA.Status)
 	case p.Member.Fate != "":
 		ending = p.Member.Fate
 	case as == tx.AsFailed:
@@ -187,6 +188,11 @@ func compensateInTurn(t *machine.Transaction) {
 	for _, p := range order {
 		if p.State == wsba.Completing {
 			p.Drop() // it must not be asked to complete while it waits for its turn
+		}
+		if p.Ending == tx.EndClosed {
+			// An operator completed it by hand, during a provisional close. That work stands.
+			p.Damage = tx.HeuristicCommit
+			p.End(tx.EndHeuristic)
 		}
 	}
 	var busyUntil machine.Time

@@ -121,6 +121,28 @@ func TestAChildsFailureIsItsParents(t *testing.T) {
 	})
 }
 
+func TestAnOperatorSettlesAChildThatCannotComplete(t *testing.T) {
+	bothWays(t, func(t *testing.T, w way) {
+		c, s := setUp(t)
+		parent := c.start(t, "")
+		child := c.nest(t, parent)
+		child.join(t, s.participant("dead").on("complete", answer(503)))
+		name, repair := c.reaches(t, child, tx.Active).Participants[0].Name, entente.Repair{Reason: "by hand"}
+		require.ErrorIs(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, repair), tx.ErrWrongState)
+		assert.Equal(t, "Closing", child.close(t))
+		require.NoError(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, repair))
+		assert.Equal(t, "Closed", child.status(t))
+
+		w.end(parent, t)
+		if w.outcome == tx.Committed {
+			c.ends(t, parent, tx.Committed)
+		} else {
+			c.ends(t, child, tx.Heuristic)
+			parent.reaches(t, "FailedToCancel")
+		}
+	})
+}
+
 func TestAParentOnAnotherCoordinator(t *testing.T) {
 	bothWays(t, func(t *testing.T, w way) {
 		c, s := setUp(t)

@@ -14,7 +14,11 @@
   </dependencyManagement>
 
   <dependencies>
-    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-narayana-lra</artifactId></dependency>
+    <dependency>
+      <groupId>io.quarkus</groupId><artifactId>quarkus-narayana-lra</artifactId>
+      <!-- It brings half of RESTEasy Classic's client, which Quarkus REST then fails to load. -->
+      <exclusions><exclusion><groupId>org.jboss.resteasy.microprofile</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
     <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-rest-jackson</artifactId></dependency>
     <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-rest-client</artifactId></dependency>
   </dependencies>
