@@ -170,8 +170,10 @@ func reopen(p *machine.Party) {
 func completeMember(t *machine.Transaction, p *machine.Party) {
 	if p.State == wsba.Active {
 		move(p, wsba.Complete)
-		// The participants of a nested LRA must stay able to compensate.
-		p.Member.Remembers = p.Child != "" || t.LRA.ParentURL != "" && p.Has(tx.VerbCompensate)
+		// The participants of a nested LRA must stay able to compensate, unless it is the
+		// top-level LRA's own close that completes them. The TCK wants no forget then.
+		provisional := t.LRA.ParentURL != "" && (!t.Released || !t.LRA.BelowTop)
+		p.Member.Remembers = p.Child != "" || provisional && p.Has(tx.VerbCompensate)
 		ask(t, p, tx.VerbComplete)
 	}
 	if p.State == wsba.Completed && t.Decision == tx.Committed {

@@ -30,7 +30,7 @@ func (c *coordinator) start(x *exchange) error {
 		LRA:  machine.LRAStart{URL: base + "/" + string(uid), ClientID: clientID, Turn: c.Turn},
 	}
 	if parent != "" {
-		if def.Parent.ID, def.LRA.ParentURL, err = c.findParent(x.Context(), base, decodeID(parent)); err != nil {
+		if err := c.nest(x.Context(), &def, base, decodeID(parent)); err != nil {
 			return err
 		}
 		def.LRA.URL += "?ParentLRA=" + url.QueryEscape(def.LRA.ParentURL)
@@ -55,19 +55,22 @@ func (c *coordinator) start(x *exchange) error {
 	return nil
 }
 
-// findParent returns the parent's id, and its uid if it is in our namespace. The uid
-// decides that, since another replica may have given the id under another name.
-func (c *coordinator) findParent(ctx context.Context, base, parent string) (uid tx.ID, id string, err error) {
-	if uid, err = uidOf(parent); err == nil {
+// nest ties def to its parent. The uid says whether that is one of ours, since
+// another replica may have given the id under another name.
+func (c *coordinator) nest(ctx context.Context, def *machine.Definition, base, parent string) error {
+	uid, err := uidOf(parent)
+	if err == nil {
 		var view machine.LRAView
 		if view, err = c.store.view(ctx, uid, ""); err == nil {
-			return uid, view.URL, nil
+			def.Parent.ID, def.LRA.ParentURL, def.LRA.BelowTop = uid, view.URL, view.ParentURL == ""
+			return nil
 		}
 	}
 	if theirs, _ := httpwire.SplitLRA(parent); theirs == base || !errors.Is(err, tx.ErrNotFound) {
-		return "", "", err
+		return err
 	}
-	return "", parent, c.mayCall("ParentLRA", parent)
+	def.LRA.ParentURL = parent
+	return c.mayCall("ParentLRA", parent)
 }
 
 // parentTimeout leaves time to answer a client that waits for 10 s.

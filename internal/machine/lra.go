@@ -47,6 +47,8 @@ type LRAStart struct {
 	URL       string `json:"url"`
 	ParentURL string `json:"parent_url,omitempty"`
 	ClientID  string `json:"client_id,omitempty"`
+	// BelowTop is set if its parent is a top-level LRA of this coordinator.
+	BelowTop bool `json:"below_top,omitempty"`
 	// Turn is how long a first compensate may hold up the one after it.
 	Turn time.Duration `json:"turn,omitempty"`
 }

@@ -171,7 +171,7 @@ func TestTCKAnswers(t *testing.T) {
 func TestTCKAParentEndsItsActiveChild(t *testing.T) {
 	bothWays(t, func(t *testing.T, w way) {
 		c, s := setUp(t)
-		p := s.participant("p", "after")
+		p := s.participant("p", "after", "forget") // its close was never provisional, so it hears no forget
 		parent := c.start(t, "")
 		child := c.nest(t, parent)
 		child.join(t, p)

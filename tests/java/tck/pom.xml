@@ -14,13 +14,10 @@
   </dependencyManagement>
 
   <dependencies>
-    <dependency>
-      <groupId>io.quarkus</groupId><artifactId>quarkus-narayana-lra</artifactId>
-      <!-- It brings half of RESTEasy Classic's client, which Quarkus REST then fails to load. -->
-      <exclusions><exclusion><groupId>org.jboss.resteasy.microprofile</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-rest-jackson</artifactId></dependency>
-    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-rest-client</artifactId></dependency>
+    <!-- RESTEasy Classic: the LRA filter blocks, and Quarkus REST would run it on the event loop in the asynchronous cases. -->
+    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-narayana-lra</artifactId></dependency>
+    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-resteasy-jackson</artifactId></dependency>
+    <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-resteasy-client</artifactId></dependency>
     <dependency><groupId>io.quarkus</groupId><artifactId>quarkus-arquillian</artifactId><scope>test</scope></dependency>
     <dependency>
       <groupId>org.eclipse.microprofile.lra</groupId><artifactId>microprofile-lra-tck</artifactId>
