@@ -128,8 +128,11 @@ func (c *coordinator) end(x *exchange, op machine.LRAOp) error {
 	code := http.StatusOK
 	switch otherWay := view.Status.Cancels() != (op == machine.LRACancel); {
 	case otherWay && view.Status.Final() && view.ParentURL == "":
-		// Camel reads only the code, and must not take this for success.
-		code = http.StatusPreconditionFailed
+		// Camel reads only the code, and must not take this for success. Narayana's client
+		// takes 404 for an LRA that has timed out, and any other error for a fault of ours.
+		if code = http.StatusNotFound; view.Status.Failed() {
+			code = http.StatusPreconditionFailed
+		}
 	case !view.Status.Final() && x.since("2.0"):
 		base, uid := httpwire.SplitLRA(view.URL)
 		x.w.Header().Set("Location", base+"/"+uid+"/status")

@@ -106,6 +106,7 @@ func TestVersions(t *testing.T) {
 	a.reaches(t, "FailedToClose")
 	assert.Equal(t, "FailedToComplete", send(t, "PUT", nested, "", version, "2.0").is(t, 409))
 	assert.Equal(t, "FailedToClose", send(t, "PUT", a.at("/close"), "", version, "2.0").is(t, 200))
+	assert.Equal(t, "FailedToClose", send(t, "PUT", a.at("/cancel"), "", version, "2.0").is(t, 412))
 }
 
 func TestJoinOnlyShortensAndRenewOnlyExtends(t *testing.T) {

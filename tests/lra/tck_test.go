@@ -103,7 +103,7 @@ func TestTCKTimeLimit(t *testing.T) {
 	c.ends(t, a, tx.Aborted)
 	assert.Equal(t, list("compensate"), p.heard())
 	a.tryJoin(t, p).is(t, 412)
-	assert.Equal(t, "Cancelled", send(t, "PUT", a.at("/close"), "").is(t, 412))
+	assert.Equal(t, "Cancelled", send(t, "PUT", a.at("/close"), "").is(t, 404))
 }
 
 // acceptCloseTest, acceptCancelTest, testStatus, TckUnknownTests, TckUnknownStatusTests, testForget,
