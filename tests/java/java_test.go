@@ -142,7 +142,7 @@ func TestCamel(t *testing.T) {
 	s := startService(t, port, "-cp", "camel/target/classes:camel/target/dependency/*", "entente.Trip", coordinator(t), port)
 	ends := func(t *testing.T, id, status, call string) {
 		reaches(t, id, status)
-		flight, hotel := call+":flight&co", call+":hotel&co"
+		flight, hotel := call+":flight", call+":hotel"
 		s.hears(t, id, hotel+" "+flight, flight+" "+hotel)
 	}
 	t.Run("close", func(t *testing.T) { ends(t, s.post(t, "close", "", 200), "Closed", "complete") })

@@ -1,5 +1,7 @@
 package entente;
 
+import java.net.URLDecoder;
+import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -57,7 +59,7 @@ public class Trip extends RouteBuilder {
         from("direct:book").to("direct:flight").to("direct:hotel").setBody(header(LRA));
         for (String step : List.of("flight", "hotel")) {
             from("direct:" + step).saga().propagation(SagaPropagation.MANDATORY)
-                    .option("item", constant(step + "&co"))
+                    .option("item", constant(step))
                     .compensation("direct:compensate").completion("direct:complete")
                     .log("booked the " + step);
         }
@@ -66,7 +68,9 @@ public class Trip extends RouteBuilder {
                     .computeIfAbsent(e.getIn().getHeader(LRA, String.class), id -> new CopyOnWriteArrayList<>())
                     .add(callback + ":" + e.getIn().getHeader("item")));
         }
-        from("direct:heard").process(e -> e.getIn()
-                .setBody(String.join(" ", heard.getOrDefault(e.getIn().getHeader("lra", String.class), List.of()))));
+        from("direct:heard").process(e -> {
+            String lra = URLDecoder.decode(e.getIn().getHeader("lra", String.class), StandardCharsets.UTF_8);
+            e.getIn().setBody(String.join(" ", heard.getOrDefault(lra, List.of())));
+        });
     }
 }
