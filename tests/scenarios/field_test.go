@@ -152,7 +152,8 @@ func (p *play) repaired(status tx.Status, actions ...tx.Message) {
 	require.Len(p, status.Repairs, len(actions))
 	for i, repair := range status.Repairs {
 		require.Equal(p, actions[i], repair.Action)
-		require.Equal(p, operator, entente.Repair{By: repair.By, Reason: repair.Reason})
+		require.Equal(p, operator.By, repair.By)
+		require.Equal(p, operator.Reason, repair.Reason)
 		require.False(p, repair.At.Before(status.Began))
 	}
 }

@@ -2,7 +2,6 @@ package scenarios
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -172,7 +171,7 @@ func (p *play) try(r tx.Request) error {
 		})
 	}
 	// A signal may come from any language, so it is sent as plain JSON.
-	err := p.Temporal.SignalWorkflow(p.ctx, string(p.id), "", tx.SignalName, json.RawMessage(tx.JSON(r)))
+	err := p.Temporal.SignalWorkflow(p.ctx, string(p.id), "", tx.SignalName, tx.JSON(r))
 	if _, closed := errors.AsType[*serviceerror.NotFound](err); closed && p.status().State == tx.Ended {
 		return nil
 	}
