@@ -22,7 +22,9 @@ func (w *World) clientCan() (can, patient bool) {
 		return nd.Decision == tx.Aborted || !waits && (next.word != "finish" || nd.Every(finished)), true
 	}
 	reported := func(p *machine.Party) bool { return p.Protocol != tx.ParticipantCompletion || p.State != wsba.Active }
-	return true, next.word != "close" || nd.Every(reported) && (len(w.nodes) == 1 || w.nodes[child].Every(reported))
+	// To ask a child to complete is to close it.
+	closesChild := len(w.nodes) > child && (next.word == "close" || next.word == "complete")
+	return true, (next.word != "close" || nd.Every(reported)) && (!closesChild || w.nodes[child].Every(reported))
 }
 
 func (w *World) clientActs() {
