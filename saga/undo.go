@@ -24,7 +24,7 @@ func backward(t *machine.Transaction) {
 		if !unwanted(t, p) {
 			continue
 		}
-		stop(t, p)
+		stop(p)
 		if holds := p.State == steps.Ready || p.State == steps.InDoubt || p.State == steps.Confirmed; holds {
 			notify(p, toldTimeout, tx.VerbTimeout, p.TimedOut)
 			notify(p, toldSagaTimeout, tx.VerbSagaTimeout, t.TimedOut)
@@ -32,7 +32,7 @@ func backward(t *machine.Transaction) {
 				undo(t, p)
 			}
 		}
-		if !p.Over() && !(steps.Stranded(p) && t.Decision != tx.Aborted) {
+		if !p.Over() && (!steps.Stranded(p) || t.Decision == tx.Aborted) {
 			blocked[i], follows = true, max(follows, p.Follows)
 		}
 		for _, before := range p.After {
@@ -63,7 +63,7 @@ func suspect(t *machine.Transaction) {
 }
 
 // stop ends the first phase of an unwanted step. A request in flight is left to end, and is not repeated.
-func stop(t *machine.Transaction, p *machine.Party) {
+func stop(p *machine.Party) {
 	p.Expires = 0
 	switch {
 	case p.State == steps.Recovering && p.Call.Parked && !p.Flying():

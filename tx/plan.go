@@ -135,5 +135,5 @@ type Endpoint struct {
 	URL    string `json:"url"`
 }
 
-// NoUndo, as the URL of a step's Undo, says that the step needs none.
+// NoUndo is the URL of the Undo of a step that needs none.
 const NoUndo = "none"

@@ -142,7 +142,7 @@ func TestAPlanKeepsItsForm(t *testing.T) {
 	assert.Equal(t, 90*time.Second, plan.Steps[0].Retry.Interval)
 	again, err := json.Marshal(plan)
 	require.NoError(t, err)
-	assert.Equal(t, goodPlan, string(again))
+	assert.Equal(t, goodPlan, string(again)) //nolint:testifylint // JSONEq would round the number
 }
 
 // roundTrip requires that what is accepted is still accepted, and the same, after it has crossed Temporal.

@@ -73,7 +73,7 @@ func TestTheStatusDecides(t *testing.T) {
 
 func TestTwoCallsReadTheBody(t *testing.T) {
 	for body, want := range map[string]tx.AnswerKind{
-		" \n": tx.AnswerDone, "\uFEFF" + `{"vote": "prepared"}`: tx.AnswerDone,
+		"\r\n": tx.AnswerDone, "\uFEFF" + `{"vote": "prepared"}`: tx.AnswerDone,
 		`{"vote":"read-only"}`: tx.AnswerReadOnly, `{"vote":"aborted"}`: tx.AnswerAborted,
 		`{}`: tx.AnswerRefused, `OK`: tx.AnswerRefused, `{"vote":"yes"}`: tx.AnswerRefused, `{"vote":"prepared"`: tx.AnswerRefused,
 	} {

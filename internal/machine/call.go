@@ -273,6 +273,6 @@ func Wait(retry tx.Retry, n int, answer tx.Answer, seed string) time.Duration {
 	}
 	wait = min(wait, retry.MaxInterval)
 	hash := fnv.New32a()
-	_, _ = hash.Write(append([]byte{byte(n), byte(n >> 8)}, seed...))
+	_, _ = hash.Write(append([]byte{byte(n), byte(n >> 8)}, seed...)) //nolint:gosec // its low bits are enough
 	return max(wait-wait/5/1024*time.Duration(hash.Sum32()%1024), answer.RetryAfter)
 }

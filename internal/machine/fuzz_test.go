@@ -58,6 +58,7 @@ func (c *choices) request() tx.Request {
 		r.As = pick(c, tx.AsDone, tx.AsFailed)
 	case tx.Close:
 		r.Compensate = pick(c, nil, []string{"a"})
+	default:
 	}
 	return r
 }

@@ -34,7 +34,7 @@ const (
 func (n *Nesting) IsChild() bool { return n.Parent.ID != "" }
 
 func (d Definition) validateNesting() error {
-	problem := ""
+	var problem string
 	switch {
 	case d.Parent.ID == "":
 		return nil

@@ -116,8 +116,9 @@ func (b *branch) serveStep(m *member, verb tx.Verb, manner actionKind) tx.Answer
 	if first {
 		result.Result = json.RawMessage(strconv.Itoa(b.round))
 	}
+	remembered := verb == tx.VerbDo && m.has(journal) && (b.Applied > 0 || b.Left)
 	switch {
-	case manner == refuse && !(verb == tx.VerbDo && m.has(journal) && (b.Applied > 0 || b.Left)):
+	case manner == refuse && !remembered:
 		b.barred = b.barred || verb == tx.VerbDo && m.has(journal)
 		return refusal
 	case first && b.Left, verb == tx.VerbDo && manner == abstain && b.Applied == 0 && !b.barred:
@@ -202,6 +203,7 @@ func (w *World) serveAtomic(b *branch, verb tx.Verb, manner actionKind) tx.Answe
 		b.Holds = checker.Stands
 	case wsat.GatherVote:
 		move = b.vote(manner)
+	default:
 	}
 	switch {
 	case verb == tx.VerbPrepare && move.Send == wsat.ReadOnly:

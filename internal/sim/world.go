@@ -128,15 +128,17 @@ func (w *World) begin(n int, def machine.Definition) error {
 
 // forkInto makes into a copy of w, reusing its memory. w must not change while the copy lives.
 func (w *World) forkInto(into *World) *World {
-	nodes, calls, reports, branches := into.nodes[:0], into.calls[:0], into.reports[:0], into.branches[:0]
+	nodes, calls, reports, branches := into.nodes, into.calls, into.reports, into.branches
 	*into = *w
-	into.nodes, into.calls = append(nodes, w.nodes...), append(calls, w.calls...)
-	into.reports, into.branches = append(reports, w.reports...), append(branches, w.branches...)
+	into.nodes, into.calls = refill(nodes, w.nodes), refill(calls, w.calls)
+	into.reports, into.branches = refill(reports, w.reports), refill(branches, w.branches)
 	for n := range into.nodes {
 		into.nodes[n].shared = true
 	}
 	return into
 }
+
+func refill[T any](space, from []T) []T { return append(space[:0], from...) }
 
 func (w *World) nameOf(member int) string {
 	if member == toChild {

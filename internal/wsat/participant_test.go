@@ -33,7 +33,8 @@ func TestAnEndedParticipantRemembersHow(t *testing.T) {
 		for _, in := range c.way {
 			p.Step(in)
 		}
-		assert.Equal(t, c.answers, [3]machine.Move{p.Step(wsat.Prepare), p.Step(wsat.Commit), p.Step(wsat.Rollback)}, name)
+		got := [3]machine.Move{p.Step(wsat.Prepare), p.Step(wsat.Commit), p.Step(wsat.Rollback)}
+		assert.Equal(t, c.answers, got, name)
 	}
 }
 

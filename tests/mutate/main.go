@@ -44,7 +44,7 @@ func run(ctx context.Context, only []string) error {
 	for _, m := range chosen {
 		// A test that fails anyway would prove nothing.
 		if !sound[m.catcher] {
-			if out, err := m.catcher.run(ctx); err != nil {
+			if out, err := m.run(ctx); err != nil {
 				return fmt.Errorf("%s fails with nothing broken: %w\n%s", m.test, err, out)
 			}
 			sound[m.catcher] = true
@@ -53,7 +53,7 @@ func run(ctx context.Context, only []string) error {
 		if err != nil {
 			return err
 		}
-		out, err := m.catcher.run(ctx, "-overlay", overlay)
+		out, err := m.run(ctx, "-overlay", overlay)
 		verdict := "MISSED by"
 		if top, _, _ := strings.Cut(m.test, "/"); bytes.Contains(out, []byte("--- FAIL: "+top+" ")) {
 			verdict, caught = "caught by", caught+1
@@ -95,7 +95,7 @@ func (e edit) overlay(dir string) (string, error) {
 
 func (c catcher) run(ctx context.Context, flags ...string) ([]byte, error) {
 	args := append([]string{"test", "-vet=off", "-failfast", "-run", "^" + strings.ReplaceAll(c.test, "/", "$/^") + "$"}, flags...)
-	return exec.CommandContext(ctx, "go", append(args, "./"+c.pkg)...).CombinedOutput() //nolint:gosec // from our own list
+	return exec.CommandContext(ctx, "go", append(args, "./"+c.pkg)...).CombinedOutput()
 }
 
 // brokenPromise returns the checker's first complaint in a test's output, if there is one.

@@ -53,7 +53,7 @@ func command() *cobra.Command {
 			case given("seed") && !given("for"):
 				return play(cmd.OutOrStdout(), strings.Join(append(sim.Script(seed), "status"), "\n"))
 			case !given("seed"):
-				seed = uint64(rand.Uint32()) << 16 //nolint:gosec // any seed will do
+				seed = uint64(rand.Uint32()) << 16
 			}
 			ctx, cancel := context.WithTimeout(cmd.Context(), span)
 			defer cancel()
