@@ -76,6 +76,9 @@ linters:
             - ${base-path}/at/**
             - ${base-path}/saga/**
             - ${base-path}/internal/machine/**
+            - ${base-path}/internal/refs/**
+            - ${base-path}/internal/steps/**
+            - ${base-path}/internal/text/**
             - ${base-path}/internal/typed/**
             - ${base-path}/internal/wsat/**
             - ${base-path}/internal/wsba/**
@@ -84,6 +87,9 @@ linters:
             - $gostd
             - github.com/entente-tx/entente/tx$
             - github.com/entente-tx/entente/internal/machine$
+            - github.com/entente-tx/entente/internal/refs$
+            - github.com/entente-tx/entente/internal/steps$
+            - github.com/entente-tx/entente/internal/text$
             - github.com/entente-tx/entente/internal/typed$
             - github.com/entente-tx/entente/internal/wsat$
             - github.com/entente-tx/entente/internal/wsba$
