@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	enumspb "go.temporal.io/api/enums/v1"
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/tests/rig"
@@ -50,11 +51,22 @@ func TestContinueAsNew(t *testing.T) {
 		require.Len(p, status.Participants, len(parties))
 		require.Empty(p, status.Notes)
 		require.Equal(p, ref.Incarnation, status.Incarnation)
-		for _, party := range parties {
-			require.LessOrEqual(p, party.Count(tx.VerbComplete), 1, "an answer of %s was lost", party.Name)
-			require.Equal(p, 1, party.Count(tx.VerbClose), "an answer of %s was lost", party.Name)
+		// A starved machine may let a call time out, and be made again. What must not
+		// happen is that a run ends with one in flight, or that the next repeats one.
+		runs, answered := p.Runs(p, p.id), 0
+		for _, run := range runs {
+			completed := len(run.Of(enumspb.EVENT_TYPE_ACTIVITY_TASK_COMPLETED))
+			require.Len(p, run.Of(enumspb.EVENT_TYPE_ACTIVITY_TASK_SCHEDULED), completed+len(run.Of(enumspb.EVENT_TYPE_ACTIVITY_TASK_TIMED_OUT)))
 		}
-		require.Greater(p, len(p.Runs(p, p.id)), 3)
+		events, err := p.handle().History(p.ctx)
+		require.NoError(p, err)
+		for _, event := range events {
+			if event.Kind == tx.EventAnswer && event.What == string(tx.AnswerDone) {
+				answered++
+			}
+		}
+		require.Equal(p, len(parties)/2+len(parties), answered, "one for each complete, and one for each close")
+		require.Greater(p, len(runs), 3)
 		p.NoTaskFailed(p, p.id)
 	})
 	for _, kind := range kinds {
