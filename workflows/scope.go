@@ -94,7 +94,8 @@ type task struct {
 	// index is its place among the machine's parties, or -1 if it was never added.
 	index int
 	// err is why it was never added, or else its do's last error.
-	err error
+	err     error
+	refused bool
 }
 
 func (s *scope) start(ctx workflow.Context, spec *machine.Spec, carry carrier) *task {
@@ -160,7 +161,7 @@ func (t *task) wait(ctx workflow.Context) error {
 	if p.Rank > 0 && !p.Abandoned {
 		return nil
 	}
-	return &StepError{Step: p.Name, Reason: cmp.Or(p.Error, "it was given up"), Cause: t.err}
+	return &StepError{Step: p.Name, Reason: cmp.Or(p.Error, "it was given up"), Cause: t.err, refused: t.refused}
 }
 
 // StepError is the failure of a step. If the step may have run, it is being undone,
@@ -168,8 +169,19 @@ func (t *task) wait(ctx workflow.Context) error {
 type StepError struct {
 	Step   string
 	Reason string
-	// Cause is its activity's last error, if it had one. A refusal is also a [tx.RefusalError].
+	// Cause is its activity's last error, if it had one.
 	Cause error
+
+	refused bool
+}
+
+// As makes a step that was refused a [tx.RefusalError] too.
+func (e *StepError) As(target any) bool {
+	refusal, wanted := target.(**tx.RefusalError)
+	if wanted && e.refused {
+		*refusal = &tx.RefusalError{Reason: e.Reason}
+	}
+	return wanted && e.refused
 }
 
 func (e *StepError) Error() string { return e.Step + " failed: " + e.Reason }

@@ -2,7 +2,6 @@ package workflows
 
 import (
 	"cmp"
-	"errors"
 
 	"go.temporal.io/sdk/workflow"
 
@@ -85,10 +84,8 @@ func Go[I, O any](ctx workflow.Context, step saga.Step[I, O], in I) *Future[O] {
 			case v.verb != tx.VerbDo && v.verb != tx.VerbRecover:
 			case err == nil:
 				f.out = &out
-			case reply.Kind == tx.AnswerRefused:
-				f.task.err = errors.Join(&tx.RefusalError{Reason: reply.Reason}, err)
 			default:
-				f.task.err = err
+				f.task.err, f.task.refused = err, reply.Kind == tx.AnswerRefused
 			}
 			return reply
 		}
