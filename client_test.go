@@ -170,6 +170,12 @@ func TestListAndHistory(t *testing.T) {
 			require.ErrorIs(t, err, tx.ErrAborted)
 			_, err = e.Run(ctx, plan(tx.Atomic, "stuck"), entente.RunOptions{ID: "stuck"})
 			require.ErrorIs(t, err, tx.ErrAttention)
+			for id, last := range map[tx.ID]string{"fast": "b", "fast-bad": "bad"} {
+				fast := plan(tx.Saga, "a", last)
+				fast.Fast = true
+				_, err = e.Start(ctx, fast, entente.RunOptions{ID: id})
+				require.NoError(t, err)
+			}
 			for _, id := range []tx.ID{"open", "terminated", "recovered"} {
 				night, err := e.BeginActivity(ctx, entente.Options{ID: id})
 				require.NoError(t, err)
@@ -194,13 +200,14 @@ func TestListAndHistory(t *testing.T) {
 				}, time.Minute, 50*time.Millisecond, "%+v", opts)
 			}
 			aborted, recovered, open := odd+" saga ended aborted", "recovered ba ended aborted", "open ba active"
+			fast, fastBad := "fast saga ended committed", "fast-bad saga ended aborted"
 			stuck := "stuck at attention stuck did not accept commit: no"
 			terminated := "terminated ba attention its workflow was terminated before it had settled taxi: recover it"
-			lists(entente.ListOptions{}, aborted, recovered, open, stuck, terminated)
+			lists(entente.ListOptions{}, aborted, recovered, open, stuck, terminated, fast, fastBad)
 			lists(entente.ListOptions{State: tx.Attention}, stuck, terminated)
-			lists(entente.ListOptions{State: tx.Ended}, aborted, recovered)
+			lists(entente.ListOptions{State: tx.Ended}, aborted, recovered, fast, fastBad)
 			lists(entente.ListOptions{State: tx.Active, Kind: tx.BusinessActivity}, open)
-			lists(entente.ListOptions{Kind: tx.Saga, OlderThan: time.Millisecond}, aborted)
+			lists(entente.ListOptions{Kind: tx.Saga, OlderThan: time.Millisecond}, aborted, fast, fastBad)
 			lists(entente.ListOptions{OlderThan: time.Hour})
 			n, err := e.CountAttention(ctx)
 			require.NoError(t, err)

@@ -24,14 +24,14 @@ func (h *host) publish(ctx workflow.Context) {
 		workflow.SetCurrentDetails(ctx, h.details)
 	}
 	listing := wire.Listing{State: d.m.Stage()}
-	switch {
-	case listing.State == tx.Ended:
+	if listing.State == tx.Ended {
 		listing.Outcome = d.m.Outcome
-	case d.m.Plan.Fast && !d.lingering && listing.State != tx.Attention && h.listed.State == tx.Active:
-		// It will have ended before a list could show this, so the write is saved.
-		return
 	}
-	if listing == h.listed {
+	// A fast transaction passes through its states before a list could show them, and
+	// one that completes with nothing listed is known to have committed.
+	unlisted := d.m.Plan.Fast && !d.lingering && h.listed.State == tx.Active &&
+		listing.State != tx.Attention && (listing.Outcome == "" || listing.Outcome == tx.Committed)
+	if unlisted || listing == h.listed {
 		return
 	}
 	h.listed = listing

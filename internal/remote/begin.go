@@ -48,7 +48,11 @@ func (c *Conn) start(ctx context.Context, kind tx.Kind, start wire.Start, option
 	if err != nil {
 		return "", err
 	}
-	if searchable {
+	switch {
+	case searchable && start.Plan.Fast:
+		// It may end without ever writing its state, so it must not begin with one.
+		options.TypedSearchAttributes = temporal.NewSearchAttributes(wire.KindAttribute.ValueSet(string(kind)))
+	case searchable:
 		options.TypedSearchAttributes = temporal.NewSearchAttributes(wire.KindAttribute.ValueSet(string(kind)), wire.StateAttribute.ValueSet(string(tx.Active)))
 	}
 	options.WorkflowExecutionErrorWhenAlreadyStarted, options.EnableEagerStart = true, true

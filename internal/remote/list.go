@@ -83,6 +83,10 @@ func (c *Conn) row(info *workflowpb.WorkflowExecutionInfo) tx.Status {
 	}
 	if kind, ours := wire.KindOf(info.GetType().GetName()); ours {
 		status.Kind = kind
+		if listing.State == "" && info.GetStatus() == enumspb.WORKFLOW_EXECUTION_STATUS_COMPLETED {
+			// A fast transaction writes any other outcome.
+			listing.State, status.State, status.Outcome = tx.Ended, tx.Ended, tx.Committed
+		}
 	}
 	// A run that continues another is younger than its transaction.
 	if began := info.GetMemo().GetFields()[wire.BeganMemo]; began != nil {
