@@ -29,7 +29,7 @@ func (h *httpCaller) callback(ctx context.Context, d wire.Delivery) machine.Repl
 			return reply
 		}
 	}
-	switch d.Call.Verb {
+	switch d.Call.Verb { //nolint:exhaustive // the rest are complete and compensate
 	case tx.VerbForget:
 		return h.askMember(ctx, d, http.MethodDelete, d.Endpoint.URL, memberAnswer.toNotice)
 	case machine.VerbAfter:

@@ -63,7 +63,7 @@ func closeLRA(t *machine.Transaction) {
 	}
 }
 
-func (lra) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb, reply machine.Reply) {
+func (lra) Answer(_ *machine.Transaction, p *machine.Party, verb tx.Verb, reply machine.Reply) {
 	m := &p.Member
 	switch {
 	case verb == machine.VerbAfter:

@@ -114,7 +114,7 @@ func TestQuarkus(t *testing.T) {
 	t.Run("time out", func(t *testing.T) {
 		id := s.post(t, "timeout", "", 200)
 		ends(t, id, "Cancelled", "compensate")
-		s.post(t, "close", id, 412)
+		s.post(t, "close", id, 410) // how this client reports a join that was refused
 	})
 	t.Run("nest and close", func(t *testing.T) {
 		parent := s.post(t, "open", "", 200)

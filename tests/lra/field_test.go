@@ -37,7 +37,7 @@ func TestF14WorkThatItsCompensateOvertookIsBarred(t *testing.T) {
 		})
 		return err
 	}
-	slow := s.participant("a").on("compensate", func(w http.ResponseWriter, r *http.Request) {
+	slow := s.participant("a").on("compensate", func(_ http.ResponseWriter, r *http.Request) {
 		assert.NoError(t, barrier(action(r.Header.Get("Long-Running-Action")), tx.VerbUndo, "DELETE FROM seats WHERE lra = ?"))
 	})
 

@@ -114,7 +114,7 @@ func TestTCKAnswers(t *testing.T) {
 		type answers = []http.HandlerFunc
 		located := func(rw http.ResponseWriter, _ *http.Request) {
 			rw.Header().Set("Location", "progress")
-			rw.WriteHeader(202)
+			rw.WriteHeader(http.StatusAccepted)
 		}
 		for name, k := range map[string]struct {
 			call, status answers
@@ -137,7 +137,7 @@ func TestTCKAnswers(t *testing.T) {
 			"200 with a failure":    {call: answers{answer(200, `"`+w.failure+`"`)}, want: list("forget"), fails: true},
 			"409 with no status":    {call: answers{answer(409, "busy"), answer(200)}, want: list(w.call)},
 			"404":                   {call: answers{answer(404), answer(200)}, want: list(w.call)},
-			"a redirect":            {call: answers{http.RedirectHandler("/p/elsewhere", 307).ServeHTTP, answer(200)}, want: list(w.call)},
+			"a redirect":            {call: answers{http.RedirectHandler("/p/elsewhere", http.StatusTemporaryRedirect).ServeHTTP, answer(200)}, want: list(w.call)},
 			"the answer was lost":   {answers{hangUp}, answers{answer(200, w.done)}, list("status"), false},
 			"the call was lost":     {answers{answer(500), answer(200)}, answers{answer(200, "Active")}, list("status", w.call), false},
 			"status knows no such":  {answers{answer(500), answer(200)}, answers{answer(412)}, list("status", w.call), false},
