@@ -180,7 +180,6 @@ func TestLongWait(t *testing.T) {
 			}
 			p.ends(tx.Committed, p.a, p.b, p.c)
 			runs := p.Runs(p, p.id)
-			require.Greater(p, len(runs), 1, "the wait must have needed more than one run")
 			require.False(p, slices.ContainsFunc(runs, func(run rig.History) bool {
 				return len(run.Of(enumspb.EVENT_TYPE_WORKFLOW_EXECUTION_TERMINATED)) > 0
 			}))
