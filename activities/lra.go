@@ -29,11 +29,12 @@ func (h *httpCaller) callback(ctx context.Context, d wire.Delivery) machine.Repl
 			return reply
 		}
 	}
-	switch d.Call.Verb { //nolint:exhaustive // the rest are complete and compensate
+	switch d.Call.Verb {
 	case tx.VerbForget:
 		return h.askMember(ctx, d, http.MethodDelete, d.Endpoint.URL, memberAnswer.toNotice)
 	case machine.VerbAfter:
 		return h.askMember(ctx, d, http.MethodPut, d.Endpoint.URL, memberAnswer.toNotice)
+	default: // complete or compensate
 	}
 	reply := h.askMember(ctx, d, http.MethodPut, d.Endpoint.URL, memberAnswer.toCall)
 	if (tx.Participant{Name: "p", URL: reply.Location}).Validate() != nil || h.opts.Allows(reply.Location) != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"go.temporal.io/sdk/worker"
 
@@ -85,9 +86,9 @@ func newClient(conn *connect.Conn) *entente.Client {
 // printReady prints the line that scripts wait for, with each name=value that has a value.
 func printReady(out io.Writer, pairs ...string) {
 	line := "ready"
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			line += " " + pairs[i] + "=" + text.Terminal(pairs[i+1])
+	for pair := range slices.Chunk(pairs, 2) {
+		if pair[1] != "" {
+			line += " " + pair[0] + "=" + text.Terminal(pair[1])
 		}
 	}
 	fmt.Fprintln(out, line)

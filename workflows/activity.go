@@ -44,7 +44,7 @@ func callActivity[O any](ctx workflow.Context, d *driver, dispatch machine.Dispa
 		}
 		reply = undelivered(err, dispatch, options.TaskQueue)
 		// An activity that heartbeats can be canceled while it runs.
-		reply.Unsent = reply.Unsent && !(reply.Again && user.HeartbeatTimeout > 0)
+		reply.Unsent = reply.Unsent && (!reply.Again || user.HeartbeatTimeout == 0)
 		reply.Kind = wire.AnswerKindOf(err, refusals)
 		if reply.Kind == tx.AnswerWorking || reply.Kind == tx.AnswerAbsent {
 			reply.Reason = ""

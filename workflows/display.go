@@ -72,10 +72,12 @@ func details(t *machine.Transaction) string {
 	var out strings.Builder
 	state, why := t.Stage(), t.Reason
 	headline := string(state)
-	if state == tx.Ended {
+	switch state {
+	case tx.Ended:
 		headline = string(t.Outcome)
-	} else if state == tx.Attention {
+	case tx.Attention:
 		headline, why = "needs attention", t.Trouble()
+	default:
 	}
 	fmt.Fprintf(&out, "**%s%s**", strings.ToUpper(headline[:1]), headline[1:])
 	if why != "" {

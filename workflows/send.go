@@ -203,7 +203,7 @@ func (d *driver) activityOptions(dispatch machine.Dispatch) workflow.ActivityOpt
 		}
 		retry := d.m.RetryOf(p)
 		options.RetryPolicy = &temporal.RetryPolicy{
-			MaximumAttempts: int32(min(attempts, 1<<20)), //nolint:gosec // bounded
+			MaximumAttempts: int32(min(attempts, 1<<20)),
 			InitialInterval: machine.Wait(retry, p.Call.Streak, tx.Answer{}, d.m.Ref.Incarnation), MaximumInterval: retry.MaxInterval,
 		}
 	}

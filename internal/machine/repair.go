@@ -128,7 +128,8 @@ func reroute(p *Party, to string) (map[tx.Verb]tx.Endpoint, error) {
 		routes[p.Call.Verb] = tx.Endpoint{Method: routes[p.Call.Verb].Method, URL: to}
 		return routes, nil
 	}
-	for verb, route := range routes { //workflowcheck:ignore each entry is rewritten on its own
+	//workflowcheck:ignore each entry is rewritten on its own
+	for verb, route := range routes {
 		_, rest, _ := strings.Cut(route.URL, "://")
 		route.URL = strings.TrimRight(to, "/") + rest[strings.IndexAny(rest+"/", "/?"):]
 		routes[verb] = route

@@ -100,7 +100,7 @@ func (c *Conn) watch(ctx context.Context, id tx.ID, always bool) error {
 		lastPoll = look.lastPoll
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return ctx.Err()
 		case time.Since(serverSeen) > patience:
 			return fmt.Errorf("%w: it has not answered for %s: start it, or check its address, and try again", tx.ErrNoServer, patience)
 		case time.Since(workerSeen) > patience:

@@ -41,7 +41,13 @@ func (c *Conn) StatusOf(ctx context.Context, id tx.ID, run Run) (tx.Status, erro
 	case run.HasResult():
 		return c.Result(ctx, id, run.ID())
 	case run.Open():
-		return Query[tx.Status](ctx, c, id, "", tx.StatusQuery)
+		status, err := Query[tx.Status](ctx, c, id, "", tx.StatusQuery)
+		if err == nil && status.State == tx.Ended && run.Coordinator() {
+			// A query can see a workflow task that is not recorded yet, and that may never be.
+			Sleep(ctx, 5*time.Millisecond)
+			return c.Status(ctx, id)
+		}
+		return status, err
 	}
 	states, err := c.States(ctx, id, run.ID())
 	if err != nil {
