@@ -116,7 +116,7 @@ func (c *courier) callGo(ctx context.Context, d wire.Delivery) machine.Reply {
 			"the worker on task queue %q has no Go participant %q: register it, or name its queue", activity.GetInfo(ctx).TaskQueue, d.Go)}}
 	}
 	var reply machine.Reply
-	if d.Kind == tx.Saga && handler.Kind == tx.Saga {
+	if d.Kind == tx.Saga {
 		reply.Traits = &machine.Traits{Verbs: slices.Sorted(maps.Keys(handler.Verbs)), Once: handler.NotIdempotent, NoUndo: handler.NoUndo}
 		// The coordinator has not heard from this step yet, and has guessed wrong about it.
 		blind := d.Call.Verb == tx.VerbDo && handler.NotIdempotent && d.Repeat

@@ -24,7 +24,7 @@ type Handler struct {
 func (h Handler) Handle(ctx context.Context, c Call) (answer Answer) {
 	serve := h.Verbs[c.Verb]
 	if serve == nil {
-		return AnswerOf(Refuse("this %s participant has no %q", h.Kind, c.Verb))
+		return AnswerOf(Refuse("this participant has no %q", c.Verb))
 	}
 	defer func() {
 		if cause := recover(); cause != nil {
