@@ -68,7 +68,7 @@ type Answer struct {
 	// Reason says why the call was not done.
 	Reason string `json:"reason,omitempty"`
 	// Heuristic comes with a refusal, from a participant that has acted on its own.
-	Heuristic Damage `json:"heuristic,omitempty"`
+	Heuristic HeuristicKind `json:"heuristic,omitempty"`
 	// RetryAfter is the least wait before the call is sent again.
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
 }

@@ -106,7 +106,7 @@ func (e *OutcomeError) kind() error {
 type RefusalError struct {
 	Reason string
 	// Heuristic is set by a participant that has already acted on its own.
-	Heuristic Damage
+	Heuristic HeuristicKind
 }
 
 func (e *RefusalError) Error() string { return e.Reason }

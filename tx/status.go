@@ -59,8 +59,8 @@ type ParticipantStatus struct {
 	// Attention is set if the transaction is stuck on it.
 	Attention bool `json:"attention,omitempty"`
 	// FailedIn is the state in which it failed.
-	FailedIn  string `json:"failed_in,omitempty"`
-	Heuristic Damage `json:"heuristic,omitempty"`
+	FailedIn  string        `json:"failed_in,omitempty"`
+	Heuristic HeuristicKind `json:"heuristic,omitempty"`
 	// TimedOut is set if a step ran out of time, or its hold did.
 	TimedOut bool `json:"timed_out,omitempty"`
 	// Resolved is set if an operator settled it.

@@ -131,15 +131,15 @@ func (e Ending) Stands() bool {
 	return e == EndCommitted || e == EndClosed || e == EndDone || e == EndConfirmed
 }
 
-// Damage is what a participant did on its own, without waiting for the decision.
-type Damage string
+// HeuristicKind is what a participant did on its own, without waiting for the decision.
+type HeuristicKind string
 
 // The heuristic outcomes of one participant.
 const (
-	HeuristicCommit   Damage = "commit"   // it committed
-	HeuristicRollback Damage = "rollback" // it rolled back
-	HeuristicMixed    Damage = "mixed"    // it did some of each
-	HeuristicHazard   Damage = "hazard"   // what it did is not known
+	HeuristicCommit   HeuristicKind = "commit"   // it committed
+	HeuristicRollback HeuristicKind = "rollback" // it rolled back
+	HeuristicMixed    HeuristicKind = "mixed"    // it did some of each
+	HeuristicHazard   HeuristicKind = "hazard"   // what it did is not known
 )
 
 // Verdict is what a participant in doubt learns by asking about a transaction.

@@ -17,7 +17,7 @@ import (
 const (
 	// HeaderReadOnly, set to true on a step's success, says that it changed nothing.
 	HeaderReadOnly = "Entente-Read-Only"
-	// HeaderHeuristic, on a refusal, is a [tx.Damage].
+	// HeaderHeuristic, on a refusal, is a [tx.HeuristicKind].
 	HeaderHeuristic = "Entente-Heuristic"
 )
 
@@ -50,7 +50,7 @@ func ReadAnswer(kind tx.Kind, verb tx.Verb, resp *http.Response) tx.Answer {
 	case code < 400:
 		failure.Reason += " (a redirect is never followed)"
 	}
-	switch damage := tx.Damage(strings.ToLower(resp.Header.Get(HeaderHeuristic))); damage {
+	switch damage := tx.HeuristicKind(strings.ToLower(resp.Header.Get(HeaderHeuristic))); damage {
 	case tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard:
 		failure.Heuristic = damage
 	}

@@ -149,7 +149,7 @@ func (m Machine) Answer(now Time, d Dispatch, reply Reply) {
 	})
 }
 
-var damages = []tx.Damage{"", tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard}
+var damages = []tx.HeuristicKind{"", tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard}
 
 func (m Machine) land(p *Party, reply Reply) {
 	verb := p.Flight.Verb

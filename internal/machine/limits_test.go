@@ -84,7 +84,7 @@ func TestAParticipantCannotGrowTheState(t *testing.T) {
 	m := begin(t, oneDurable)
 	answerAll(m, done)
 	huge := strings.Repeat("x", payloadLimit)
-	answerAll(m, tx.Answer{Kind: tx.AnswerRefused, Reason: huge, Heuristic: tx.Damage(huge)})
+	answerAll(m, tx.Answer{Kind: tx.AnswerRefused, Reason: huge, Heuristic: tx.HeuristicKind(huge)})
 	assert.Less(t, len(tx.JSON(m.Transaction)), 2000)
 	assert.Equal(t, tx.HeuristicHazard, m.Status().Participants[0].Heuristic)
 }

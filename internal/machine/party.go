@@ -117,11 +117,11 @@ type Party struct {
 	// Member is set in an LRA.
 	Member Member `json:"member,omitzero"`
 
-	Error    string        `json:"error,omitempty"`
-	FailedIn State         `json:"failed_in,omitempty"`
-	Damage   tx.Damage     `json:"damage,omitempty"`
-	TimedOut bool          `json:"timed_out,omitempty"`
-	Resolved tx.Resolution `json:"resolved,omitempty"`
+	Error    string           `json:"error,omitempty"`
+	FailedIn State            `json:"failed_in,omitempty"`
+	Damage   tx.HeuristicKind `json:"damage,omitempty"`
+	TimedOut bool             `json:"timed_out,omitempty"`
+	Resolved tx.Resolution    `json:"resolved,omitempty"`
 }
 
 // Where returns the party's present address.

@@ -24,7 +24,7 @@ type branch struct {
 	data string
 	// defiant is set if it will never do as told, and alone says what it did instead.
 	defiant bool
-	alone   tx.Damage
+	alone   tx.HeuristicKind
 	// byHand is set once an operator has worked on it.
 	byHand bool
 }

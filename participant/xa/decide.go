@@ -68,6 +68,6 @@ func (b *branch) rollback(ctx context.Context) error {
 	}
 }
 
-func (b *branch) heuristic(damage tx.Damage, what string) error {
+func (b *branch) heuristic(damage tx.HeuristicKind, what string) error {
 	return &tx.RefusalError{Reason: fmt.Sprintf("branch %s %s", b.name, what), Heuristic: damage}
 }

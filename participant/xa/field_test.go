@@ -142,7 +142,7 @@ func doneOrLost(t *testing.T, e engine) {
 	for _, by := range []struct {
 		statement string
 		decision  tx.Outcome
-		damage    tx.Damage
+		damage    tx.HeuristicKind
 		balance   int
 	}{
 		{e.rollback, tx.Committed, tx.HeuristicRollback, opening},

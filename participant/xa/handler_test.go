@@ -30,7 +30,7 @@ var debit = change{Account: 0, By: -10}
 func TestEveryOrder(t *testing.T) {
 	type move struct {
 		kind   tx.AnswerKind
-		damage tx.Damage
+		damage tx.HeuristicKind
 		to     string
 	}
 	want := map[string]map[tx.Verb]move{

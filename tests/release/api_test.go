@@ -77,7 +77,7 @@ func goAPI(t *testing.T) (lines []string) {
 // spell leaves out the names of parameters, which no caller depends on.
 func spell(typ types.Type) string {
 	text := types.TypeString(typ, (*types.Package).Name)
-	return regexp.MustCompile(`([(]|, )[a-z_]\w* ([^|{])`).ReplaceAllString(text, "$1$2")
+	return regexp.MustCompile(`([(]|, )[a-z_#]\w* ([^|{])`).ReplaceAllString(text, "$1$2")
 }
 
 func describe(object types.Object) (facts []string) {

@@ -171,7 +171,7 @@ func (p *play) beforeDeadline(stage func(timeout time.Duration) bool) {
 
 func TestAtomicParticipantsThatGoTheirOwnWay(t *testing.T) {
 	t.Parallel()
-	for _, damage := range []tx.Damage{tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard} {
+	for _, damage := range []tx.HeuristicKind{tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard} {
 		bothSpeeds(t, "heuristic "+string(damage), shared, func(p *play) {
 			p.b.On(tx.VerbCommit, rig.Answer(tx.Answer{Kind: tx.AnswerRefused, Heuristic: damage}).Always())
 			p.start(p.plan(tx.Atomic, p.a, p.b))
