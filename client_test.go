@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	enumspb "go.temporal.io/api/enums/v1"
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/testenv"
@@ -33,6 +34,25 @@ func TestPlansOfEveryKindCommit(t *testing.T) {
 			assert.ElementsMatch(t, want, e.take(), "%s, fast %t", kind, fast)
 		}
 	}
+}
+
+func TestAFastUndoIsLocalOnlyOnceTheAbortIsRecorded(t *testing.T) {
+	t.Parallel()
+	e := newEnv(t, server(t))
+	e.refuse("c do")
+	p := plan(tx.Saga, "a", "b", "c")
+	p.Fast = true
+	status, err := e.Run(t.Context(), p, entente.RunOptions{})
+	require.ErrorIs(t, err, tx.ErrAborted)
+	var undos []string
+	for events := e.temporal.GetWorkflowHistory(t.Context(), string(status.ID), "", false, enumspb.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
+		event, err := events.Next()
+		require.NoError(t, err)
+		if summary := strings.Trim(string(event.GetUserMetadata().GetSummary().GetData()), `"`); strings.HasSuffix(summary, "undo") {
+			undos = append(undos, fmt.Sprint(summary, " by ", event.GetEventType()))
+		}
+	}
+	assert.Equal(t, []string{"c: undo by ActivityTaskScheduled", "b: undo by MarkerRecorded", "a: undo by MarkerRecorded"}, undos)
 }
 
 func TestDataAndResultsKeepTheirTypesAndText(t *testing.T) {

@@ -13,7 +13,8 @@ import (
 //
 // It keeps rule one, "decide, record, then tell", by construction: an activity starts
 // only after the workflow task that scheduled it is recorded, and that task holds the
-// decision. The only local activities are first-phase calls, which carry none.
+// decision. Local activities start sooner, so they carry only first-phase calls, and the
+// undos of an abort that an earlier task recorded.
 type driver struct {
 	host *host
 	m    machine.Machine
@@ -26,6 +27,10 @@ type driver struct {
 	recalls map[int]workflow.CancelFunc
 	// flying counts the activities under way, local those that are local, and slow those not worth waiting for.
 	flying, local, slow int
+	// shared are the calls that wait to share an activity.
+	shared []machine.Dispatch
+	// abortedAt is the history's length when the driver first saw the abort.
+	abortedAt int
 	// lingering is set once a call has gone by the ordinary path.
 	lingering bool
 
@@ -59,7 +64,7 @@ func (d *driver) run(ctx workflow.Context) {
 		})
 		due, urgent := d.host.renewal(ctx, d.m.Transaction)
 		hold := due && d.slow == 0
-		if d.m.Stage() != tx.Ended && (urgent || hold && d.flying == 0) {
+		if d.m.Stage() != tx.Ended && (urgent || hold && d.flying+len(d.shared) == 0) {
 			return
 		}
 		effects := d.m.Next(hold)

@@ -39,20 +39,33 @@ const (
 )
 
 func (d *driver) send(ctx workflow.Context, dispatches []machine.Dispatch) {
-	var shared []machine.Dispatch
+	abortIsRecorded := d.abortIsRecorded(ctx)
 	for _, dispatch := range dispatches {
-		switch dispatch.Mode {
-		case machine.Shared:
-			shared = append(shared, dispatch)
-		case machine.Local:
-			d.sendLocal(ctx, dispatch)
-		case machine.Ordinary:
+		switch {
+		case dispatch.Mode == machine.Ordinary:
 			d.sendOrdinary(ctx, dispatch)
+		case dispatch.Mode == machine.Local, abortIsRecorded && dispatch.Verb.Undoes():
+			d.sendLocal(ctx, dispatch)
+		default:
+			d.shared = append(d.shared, dispatch)
 		}
 	}
-	if shared != nil {
-		d.sendShared(ctx, shared)
+	// No activity starts while a local call runs, so these wait for the others that it may bring.
+	if d.shared != nil && d.local == 0 {
+		d.sendShared(ctx, d.shared)
+		d.shared = nil
 	}
+}
+
+// abortIsRecorded reports whether the abort was decided in an earlier workflow task. The
+// history grows only once that task is in it. An abort never changes, so from then on a
+// local call can tell it.
+func (d *driver) abortIsRecorded(ctx workflow.Context) bool {
+	length := workflow.GetInfo(ctx).GetCurrentHistoryLength()
+	if d.abortedAt == 0 && d.m.Decision == tx.Aborted {
+		d.abortedAt = length
+	}
+	return d.abortedAt != 0 && d.abortedAt < length
 }
 
 // land waits for replies beside the driver, and gives them to the machine.

@@ -29,7 +29,7 @@ var mutations = []mutation{
 	},
 	{
 		1, "the driver tells the decision by a local activity",
-		edit{"workflows/send.go", "shared = append(shared, dispatch)", "d.sendLocal(ctx, dispatch)"}, driver("TestNoDecisionIsToldByALocalActivity"),
+		edit{"workflows/send.go", "d.shared = append(d.shared, dispatch)", "d.sendLocal(ctx, dispatch)"}, driver("TestNoDecisionIsToldByALocalActivity"),
 	},
 	{
 		1, "recover aborts, whatever was decided",
