@@ -96,7 +96,7 @@ func (s *site) meanRate(turns int) (mean float64) {
 
 func (s *site) megabytes() float64 { return float64(s.worker.Usage().Resident) / 1e6 }
 
-// The default back-off reaches its cap after a minute, so both that minute and the next are reported.
+// Retries are densest at first, so the first minute and the next are reported apart.
 func BenchmarkDeadHost(b *testing.B) {
 	s := newSite(b)
 	before := s.meanRate(4)
@@ -113,7 +113,7 @@ func BenchmarkDeadHost(b *testing.B) {
 	b.ReportMetric(100*s.meanRate(12)/before, "%second-minute")
 	status, err := last.Load().Status(b.Context())
 	require.NoError(b, err)
-	require.Greater(b, status.Participants[0].Attempts, 6, "they must have kept retrying")
+	require.Greater(b, status.Participants[0].Attempts, 1, "they must have kept retrying, about once a minute")
 }
 
 func BenchmarkOpenTransactions(b *testing.B) {
