@@ -26,7 +26,8 @@ const (
 	Ordinary Mode = ""
 	// Local is a first-phase call that may be made before the state is durable.
 	Local Mode = "local"
-	// Shared is a second-phase call that may share an activity with others.
+	// Shared is a second-phase call that may share an activity with others, or go
+	// as a local call once an abort is durable.
 	Shared Mode = "shared"
 )
 
