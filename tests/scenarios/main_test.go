@@ -21,7 +21,10 @@ import (
 func TestMain(m *testing.M) { rig.Main(m, "16") }
 
 var (
-	temporal = testenv.SharedTemporal(testenv.TemporalOptions{})
+	temporal = testenv.SharedTemporal(testenv.TemporalOptions{Overrides: map[string]any{
+		// Otherwise a deletion waits for all earlier tasks of the shard, with a back-off of minutes.
+		"history.transferProcessorEnsureCloseBeforeDelete": false,
+	}})
 	// shared is the coordinator of the tests that leave their worker alone.
 	shared = servedOn(temporal)
 	// renewing is on a server that suggests continue-as-new every few events.
