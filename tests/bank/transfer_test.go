@@ -83,8 +83,10 @@ func randomTransfer(n int, random *rand.Rand) *transfer {
 	case 0:
 		tr.bad, tr.postings[side].Account = true, accounts // there is no such account
 	case 1:
-		tr.bad = true // an overdraft
-		tr.postings[side].Amount, tr.postings[1-side].Amount = -1<<30, 1<<30
+		// An overdraft. Its credit stays small: a saga shows that until it is undone,
+		// and a large one could pay for another overdraft meanwhile.
+		tr.bad = true
+		tr.postings[side].Amount, tr.postings[1-side].Amount = -1<<30, 100
 	case 2:
 		tr.cancelAfter = time.Duration(1+random.IntN(300)) * time.Millisecond
 	}
