@@ -122,7 +122,7 @@ func TestACrowdOfFailuresIsSpreadOut(t *testing.T) {
 	for i := range 500 {
 		last = do(t, h, fmt.Sprint(url, "/", i))
 	}
-	assert.InDelta(t, time.Minute, last.RetryAfter, float64(15*time.Second))
+	assert.InDelta(t, 2*time.Minute, last.RetryAfter, float64(30*time.Second))
 
 	up.Store(true)
 	do(t, h, url)

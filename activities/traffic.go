@@ -11,12 +11,12 @@ const (
 	// slotWait is how long a call waits for a busy host before it gives its worker's slot back.
 	slotWait = 500 * time.Millisecond
 
-	// Each retry costs Temporal about half as much as a whole short saga. So once more
+	// Each retry costs Temporal several writes, as a whole short saga does. So once more
 	// than smallCrowd calls are failing on one host, the rest share retryRate a second.
 	smallCrowd = 32
-	retryRate  = 6
+	retryRate  = 3
 	// maxCrowdWait bounds the pause that this adds, and so how many failing calls are worth remembering.
-	maxCrowdWait = time.Minute
+	maxCrowdWait = 2 * time.Minute
 	maxCrowd     = smallCrowd + retryRate*int(maxCrowdWait/time.Second)
 )
 

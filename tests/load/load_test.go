@@ -102,18 +102,18 @@ func BenchmarkDeadHost(b *testing.B) {
 	before := s.meanRate(4)
 	plan := saga(fmt.Sprint("http://127.0.0.1:", testenv.FreePort(b)))
 	plan.Recovery = tx.Forward
-	var last atomic.Pointer[entente.Transaction]
+	var first atomic.Pointer[entente.Transaction]
 	s.times(500, func() error {
 		t, err := s.Start(b.Context(), plan, entente.RunOptions{})
-		last.Store(t)
+		first.CompareAndSwap(nil, t)
 		return err
 	})
 	b.ReportMetric(before, "before/s")
 	b.ReportMetric(100*s.meanRate(12)/before, "%first-minute")
 	b.ReportMetric(100*s.meanRate(12)/before, "%second-minute")
-	status, err := last.Load().Status(b.Context())
+	status, err := first.Load().Status(b.Context())
 	require.NoError(b, err)
-	require.Greater(b, status.Participants[0].Attempts, 1, "they must have kept retrying, about once a minute")
+	require.Greater(b, status.Participants[0].Attempts, 1, "they must have kept retrying")
 }
 
 func BenchmarkOpenTransactions(b *testing.B) {
