@@ -1,99 +1,70 @@
 package docs
 
 import (
-	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
-
-	"github.com/entente-tx/entente/internal/testenv"
 )
 
-func TestMain(m *testing.M) { testenv.Main(m) }
-
-// page is a Markdown file, by its path from the root.
-type page struct{ path, text string }
-
-func read(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(filepath.Join(testenv.Root(t), path))
-	require.NoError(t, err)
-	return string(text)
+// reader follows one page in a shell.
+type reader struct {
+	*shell
+	page
+	// ranSQL is set by a scene that has run the page's sql blocks.
+	ranSQL bool
+	// commandsLeft are still to be typed.
+	commandsLeft []command
 }
 
-func pages(t *testing.T) (all []page) {
-	t.Helper()
-	for _, pattern := range []string{"*.md", "docs/*.md"} {
-		paths, err := filepath.Glob(filepath.Join(testenv.Root(t), pattern))
-		require.NoError(t, err)
-		require.NotEmpty(t, paths)
-		for _, path := range paths {
-			path = filepath.Join(filepath.Dir(pattern), filepath.Base(path))
-			all = append(all, page{path, read(t, path)})
-		}
-	}
-	return all
-}
-
-var fence = regexp.MustCompile("(?ms)(?:^<!-- from: (\\S+) -->\n)?^```(\\w*)\n(.*?)^```$")
-
-// block is a fenced block, and the file that it says it comes from.
-type block struct{ from, text string }
-
-func (p page) blocks(language string) (blocks []block) {
-	for _, match := range fence.FindAllStringSubmatch(p.text, -1) {
-		if match[2] == language {
-			blocks = append(blocks, block{match[1], match[3]})
-		}
-	}
-	return blocks
-}
-
-var indentation = regexp.MustCompile(`(?m)^[ \t]+`)
-
-func TestGoSnippetsAreExcerptsOfCompiledFiles(t *testing.T) {
+// TestPages types each page's commands, in its scene if it has one, and then looks for
+// each output that the page shows among all that was printed.
+func TestPages(t *testing.T) {
+	t.Parallel()
+	var paths []string
 	for _, p := range pages(t) {
-		for _, b := range p.blocks("go") {
-			if assert.NotEmpty(t, b.from, "%s has a Go block that names no file:\n%s", p.path, b.text) {
-				found := strings.Contains(indentation.ReplaceAllString(read(t, b.from), ""), indentation.ReplaceAllString(b.text, ""))
-				assert.True(t, found, "%s has a block that is not in %s:\n%s", p.path, b.from, b.text)
+		paths = append(paths, p.path)
+		t.Run(filepath.Base(p.path), func(t *testing.T) {
+			t.Parallel()
+			r := &reader{shell: newShell(t), page: p, commandsLeft: p.commands()}
+			if scene := scenes[p.path]; scene != nil {
+				scene(r)
 			}
-		}
+			r.follow()
+			assert.True(t, r.ranSQL || len(p.blocks("sql")) == 0, "the page's scene must run its SQL")
+			for _, b := range p.blocks("text") {
+				shown := steady(r.moved(b.text))
+				found := slices.ContainsFunc(r.printed, func(printed string) bool { return strings.Contains(steady(printed), shown) })
+				assert.True(t, found, "the page shows\n%s\nbut its scene printed\n%s", b.text, strings.Join(r.printed, "\n"))
+			}
+		})
+	}
+	for path := range scenes {
+		assert.Contains(t, paths, path, "a scene has no page")
 	}
 }
 
-var (
-	link      = regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`)
-	heading   = regexp.MustCompile(`(?m)^#+ (.*)$`)
-	notInSlug = regexp.MustCompile(`[^\w -]`)
-)
-
-func TestLinksLeadSomewhere(t *testing.T) {
-	for _, p := range pages(t) {
-		for _, match := range link.FindAllStringSubmatch(fence.ReplaceAllString(p.text, ""), -1) {
-			target := p.path
-			if match[1] != "" {
-				target = filepath.Join(filepath.Dir(p.path), match[1])
-			}
-			if _, err := os.Stat(filepath.Join(testenv.Root(t), target)); !assert.NoError(t, err, p.path) || match[2] == "" {
-				continue
-			}
-			var anchors []string
-			for _, title := range heading.FindAllStringSubmatch(read(t, target), -1) {
-				anchors = append(anchors, strings.ReplaceAll(notInSlug.ReplaceAllString(strings.ToLower(title[1]), ""), " ", "-"))
-			}
-			assert.Contains(t, anchors, match[2], "%s links to %s", p.path, target)
+// follow types the rest of the page, and returns the standard output of the commands, by their program.
+func (r *reader) follow() map[string][]string {
+	r.Helper()
+	outputs := map[string][]string{}
+	for _, c := range r.commandsLeft {
+		if _, listed := notRun[c.line]; !listed {
+			program := strings.Fields(c.line)[0]
+			outputs[program] = append(outputs[program], r.run(c.exit, c.line))
 		}
 	}
+	r.commandsLeft = nil
+	return outputs
 }
 
-func TestTheReadmeListsEveryPage(t *testing.T) {
-	readme := read(t, "README.md")
-	for _, p := range pages(t) {
-		assert.True(t, p.path == "README.md" || strings.Contains(readme, "("+p.path+")"), p.path)
-	}
+// varying is what differs from run to run: the time, a test's duration and its place in the source.
+var varying = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d:\d\d| \(\d+\.\d+s\)|\w+\.go:\d+: `)
+
+// steady returns output without what varies, and without its layout.
+func steady(output string) string {
+	return strings.Join(strings.Fields(varying.ReplaceAllString(output, "")), " ")
 }
