@@ -167,8 +167,8 @@ func TestUndoGetsItsResultFromTheJournal(t *testing.T) {
 		text := "it's \"100%\" \\ ? $1 \x00 😀 " + strings.Repeat("é", tx.MaxData)
 		var got string
 		h := participant.Step[order, string]{
-			Do:   func(context.Context, *sql.Tx, order) (string, error) { return text, nil },
-			Undo: func(_ context.Context, _ *sql.Tx, _ order, out *string) error { got = *out; return nil },
+			Do:         func(context.Context, *sql.Tx, order) (string, error) { return text, nil },
+			UndoResult: func(_ context.Context, _ *sql.Tx, _ order, out *string) error { got = *out; return nil },
 		}.Handler(s.journal)
 		b := newBranch(1)
 		b.ref.ID = "'; -- \xff\x00" + tx.ID(strings.Repeat("😀", 200))
@@ -219,7 +219,7 @@ func TestFailuresLeaveNothing(t *testing.T) {
 		misshapen.expect(t, h, tx.VerbUndo, tx.AnswerDone)
 
 		b.expect(t, h, tx.VerbDo, tx.AnswerDone)
-		stubborn := participant.Step[order, receipt]{Undo: func(context.Context, *sql.Tx, order, *receipt) error { return tx.Refuse("frozen") }}
+		stubborn := participant.Step[order, receipt]{Undo: func(context.Context, *sql.Tx, order) error { return tx.Refuse("frozen") }}
 		b.expect(t, stubborn.Handler(s.journal), tx.VerbUndo, tx.AnswerRefused)
 		b.expect(t, h, tx.VerbUndo, tx.AnswerDone)
 		require.Equal(t, untouched, s.counts())
@@ -231,6 +231,21 @@ func TestFailuresLeaveNothing(t *testing.T) {
 	})
 }
 
+func TestOutsideNeedsAnUndoThatSeesTheResult(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, newDatabase(t, participant.SQLite), participant.SQLite)
+	step := sell
+	step.Outside = true
+	require.Panics(t, func() { step.Handler(s.journal) })
+
+	var told []*receipt
+	step.UndoResult = func(_ context.Context, _ *sql.Tx, _ order, r *receipt) error { told = append(told, r); return nil }
+	newBranch(1).play(t, step.Handler(s.journal), "undo undo")
+	newBranch(1).play(t, step.Handler(s.journal), "do undo")
+	require.Equal(t, []*receipt{nil, {stock - 1}}, told)
+	require.EqualValues(t, 1, s.counts().Sold, "UndoResult took the place of Undo")
+}
+
 type lookup struct{ Found bool }
 
 func (lookup) ReadOnly() bool { return true }
@@ -239,7 +254,7 @@ func TestReadOnlyIsRemembered(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, s *shop) {
 		h := participant.Step[order, lookup]{
 			Do:   func(context.Context, *sql.Tx, order) (lookup, error) { return lookup{true}, nil },
-			Undo: mover[*lookup]("sold", "free"),
+			Undo: restock,
 		}.Handler(s.journal)
 		b := newBranch(1)
 		require.Equal(t, b.expect(t, h, tx.VerbDo, tx.AnswerReadOnly), b.send(h, tx.VerbDo))

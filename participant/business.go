@@ -28,6 +28,16 @@ func byValue[D, R any](fn func(context.Context, *sql.Tx, D, R) error) laterFunc[
 	}
 }
 
+// dataOnly adapts a function that takes no result. A nil one does nothing.
+func dataOnly[D, R any](fn func(context.Context, *sql.Tx, D) error) laterFunc[D, R] {
+	return func(ctx context.Context, t *sql.Tx, data D, _ *R) error {
+		if fn == nil {
+			return nil
+		}
+		return fn(ctx, t, data)
+	}
+}
+
 // lacking stands in for a function that was left out, so that work is never said to be undone when it is not.
 func lacking[D, R any](name string) laterFunc[D, R] {
 	return func(context.Context, *sql.Tx, D, *R) error { return tx.Refuse("this participant has no %s", name) }

@@ -77,10 +77,7 @@ func ExampleStep() {
 	defer db.Close()
 	journal := must(openJournal(context.Background(), db))
 
-	pay := participant.Step[Payment, int64]{
-		Do:   debit,
-		Undo: func(ctx context.Context, t *sql.Tx, p Payment, _ *int64) error { return credit(ctx, t, p) },
-	}.Handler(journal)
+	pay := participant.Step[Payment, int64]{Do: debit, Undo: credit}.Handler(journal)
 
 	deliver(pay, db, balance, "repeated", Payment{"savings", 30}, tx.VerbDo, tx.VerbDo, tx.VerbUndo, tx.VerbUndo)
 	deliver(pay, db, balance, "overtaken", Payment{"savings", 30}, tx.VerbUndo, tx.VerbDo)

@@ -17,17 +17,19 @@ import (
 type Step[I, O any] struct {
 	// Do does the work, or reserves it. It is required.
 	Do func(ctx context.Context, t *sql.Tx, in I) (O, error)
-	// Undo reverses work that is final. The result comes from the journal, and is never
-	// nil unless Outside is set.
-	Undo func(ctx context.Context, t *sql.Tx, in I, out *O) error
+	// Undo reverses work that is final. It runs only if Do's work is there.
+	Undo func(ctx context.Context, t *sql.Tx, in I) error
+	// UndoResult takes the place of Undo where that needs Do's result. The result comes
+	// from the journal, and is never nil unless Outside is set.
+	UndoResult func(ctx context.Context, t *sql.Tx, in I, out *O) error
 	// Confirm makes reserved work final.
 	Confirm func(ctx context.Context, t *sql.Tx, in I, out O) error
-	// Cancel releases work that was not confirmed. Its result is as Undo's.
+	// Cancel releases work that was not confirmed. Its result is as UndoResult's.
 	Cancel func(ctx context.Context, t *sql.Tx, in I, out *O) error
 
 	// Outside says that Do also has effects that a rollback of t doesn't reach. Do then
 	// never runs once the branch has an answer. If the branch ends with no local work
-	// recorded, Cancel, or else Undo, runs even so, with a nil result.
+	// recorded, Cancel, or else UndoResult, runs even so, with a nil result.
 	Outside bool
 	// NoUndo says that the work may stand after an abort.
 	NoUndo bool
@@ -36,20 +38,28 @@ type Step[I, O any] struct {
 }
 
 // Handler makes s ready to be registered on a worker or served over HTTP. It also answers recover.
+//
+// It panics if s has Outside with only Undo, which could not tell whether there is local work to reverse.
 func (s Step[I, O]) Handler(j *Journal) tx.Handler {
+	if s.Outside && s.Undo != nil && s.UndoResult == nil && s.Cancel == nil {
+		panic("participant: a Step with Outside needs UndoResult in place of Undo: its result is nil when there is no local work to reverse")
+	}
 	b := business[I, O]{first: s.Do, outside: s.Outside, later: map[tx.Verb]laterFunc[I, O]{}}
 	if s.Confirm != nil {
 		b.later[tx.VerbConfirm] = byValue(s.Confirm)
 	}
 	if s.Undo != nil {
-		b.later[tx.VerbUndo] = s.Undo
+		b.later[tx.VerbUndo] = dataOnly[I, O](s.Undo)
+	}
+	if s.UndoResult != nil {
+		b.later[tx.VerbUndo] = s.UndoResult
 	}
 	if s.Cancel != nil {
 		b.later[tx.VerbCancel] = s.Cancel
 	}
 	if s.Outside {
 		if b.release = s.Cancel; s.Cancel == nil {
-			b.release = s.Undo
+			b.release = s.UndoResult
 		}
 	}
 	h := b.handler(j, tx.Saga, tx.VerbDo)
@@ -92,7 +102,7 @@ func (a Activity[D, R]) business() business[D, R] {
 		b.later[tx.VerbCompensate] = lacking[D, R]("Compensate")
 	}
 	if a.Cancel != nil {
-		b.release = func(ctx context.Context, t *sql.Tx, data D, _ *R) error { return a.Cancel(ctx, t, data) }
+		b.release = dataOnly[D, R](a.Cancel)
 	}
 	return b
 }
@@ -111,16 +121,12 @@ type Atomic[D any] struct {
 
 // Handler makes a ready to be registered on a worker or served over HTTP.
 func (a Atomic[D]) Handler(j *Journal) tx.Handler {
-	later := func(fn func(context.Context, *sql.Tx, D) error, otherwise laterFunc[D, struct{}]) laterFunc[D, struct{}] {
-		if fn == nil {
-			return otherwise
-		}
-		return func(ctx context.Context, t *sql.Tx, data D, _ *struct{}) error { return fn(ctx, t, data) }
-	}
 	b := business[D, struct{}]{later: map[tx.Verb]laterFunc[D, struct{}]{
-		tx.VerbCommit:   later(a.Commit, byValue[D, struct{}](nil)),
-		tx.VerbRollback: later(a.Rollback, lacking[D, struct{}]("Rollback")),
+		tx.VerbCommit: dataOnly[D, struct{}](a.Commit), tx.VerbRollback: dataOnly[D, struct{}](a.Rollback),
 	}}
+	if a.Rollback == nil {
+		b.later[tx.VerbRollback] = lacking[D, struct{}]("Rollback")
+	}
 	if a.Prepare != nil {
 		b.first = func(ctx context.Context, t *sql.Tx, data D) (struct{}, error) {
 			return struct{}{}, a.Prepare(ctx, t, data)

@@ -140,11 +140,13 @@ func mover[R any](from, to string) func(context.Context, *sql.Tx, order, R) erro
 	return func(ctx context.Context, t *sql.Tx, o order, _ R) error { return move(ctx, t, o.N, from, to) }
 }
 
+func restock(ctx context.Context, t *sql.Tx, o order) error { return move(ctx, t, o.N, "sold", "free") }
+
 var (
-	sell    = participant.Step[order, receipt]{Do: take("sold"), Undo: mover[*receipt]("sold", "free")}
+	sell    = participant.Step[order, receipt]{Do: take("sold"), Undo: restock}
 	reserve = participant.Step[order, receipt]{
 		Do: take("held"), Confirm: mover[receipt]("held", "sold"),
-		Cancel: mover[*receipt]("held", "free"), Undo: mover[*receipt]("sold", "free"),
+		Cancel: mover[*receipt]("held", "free"), UndoResult: mover[*receipt]("sold", "free"),
 	}
 	// reserveQuietly has no result, so its row is written before its work.
 	reserveQuietly = participant.Step[order, struct{}]{
@@ -152,7 +154,7 @@ var (
 			_, err := take("held")(ctx, t, o)
 			return struct{}{}, err
 		},
-		Confirm: mover[struct{}]("held", "sold"), Cancel: mover[*struct{}]("held", "free"), Undo: mover[*struct{}]("sold", "free"),
+		Confirm: mover[struct{}]("held", "sold"), Cancel: mover[*struct{}]("held", "free"), Undo: restock,
 	}
 	book = participant.Activity[order, receipt]{
 		Complete: take("held"), Close: mover[receipt]("held", "sold"), Compensate: mover[receipt]("held", "free"),

@@ -44,7 +44,7 @@ func (s pool) atomic() participant.Atomic[Party] {
 func (s pool) step() participant.Step[Party, Receipt] {
 	return participant.Step[Party, Receipt]{
 		Do:   s.take,
-		Undo: func(ctx context.Context, t *sql.Tx, p Party, _ *Receipt) error { return move(ctx, t, needs(p), 0) },
+		Undo: func(ctx context.Context, t *sql.Tx, p Party) error { return move(ctx, t, needs(p), 0) },
 	}
 }
 

@@ -70,7 +70,7 @@ func (theatre) step() participant.Step[Party, Receipt] {
 			}
 			return receipt, run(ctx, t, sell, branch(ctx))
 		},
-		Undo: func(ctx context.Context, t *sql.Tx, _ Party, _ *Receipt) error {
+		Undo: func(ctx context.Context, t *sql.Tx, _ Party) error {
 			return run(ctx, t, refund, branch(ctx))
 		},
 	}

@@ -130,7 +130,7 @@ func (a account) add(ctx context.Context, t *sql.Tx, free, held int) error {
 var (
 	debit = participant.Step[account, string]{
 		Do:   func(ctx context.Context, t *sql.Tx, a account) (string, error) { return "paid", a.add(ctx, t, -10, 0) },
-		Undo: func(ctx context.Context, t *sql.Tx, a account, _ *string) error { return a.add(ctx, t, 10, 0) },
+		Undo: func(ctx context.Context, t *sql.Tx, a account) error { return a.add(ctx, t, 10, 0) },
 	}
 	hold = participant.Step[account, string]{
 		Do:      func(ctx context.Context, t *sql.Tx, a account) (string, error) { return "held", a.add(ctx, t, -10, 10) },

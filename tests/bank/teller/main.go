@@ -102,7 +102,7 @@ func handlers(resource *xa.Resource, journal *participant.Journal) map[string]tx
 	return map[string]tx.Handler{
 		"/at/":   xa.Handler(resource, books.Apply),
 		"/ba/":   participant.Activity[books.Posting, int]{Complete: apply, Close: settle, Compensate: compensate}.Handler(journal),
-		"/saga/": step{Do: apply, Undo: undo}.Handler(journal),
+		"/saga/": step{Do: apply, UndoResult: undo}.Handler(journal),
 		"/tcc/":  step{Do: apply, Confirm: settle, Cancel: undo}.Handler(journal),
 	}
 }
