@@ -144,9 +144,9 @@ func ExampleRuntime_Enlist() {
 
 	mux.Handle("/entente/", participant.HTTPHandler(payments.Handler()))
 	mux.Handle("/pay", participant.Middleware(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		manager, err := payments.Enlist(req.Context(), "payment", Payment{"savings", 30})
+		enlistment, err := payments.Enlist(req.Context(), "payment", Payment{"savings", 30})
 		if err == nil {
-			_, err = manager.Completed(req.Context())
+			_, err = enlistment.Completed(req.Context())
 		}
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -159,7 +159,7 @@ func ExampleRuntime_Enlist() {
 	must(0, err)
 	defer resp.Body.Close()
 
-	status := must(must(payments.Manager(ctx, ref.Branch("payment", 0))).Status(ctx))
+	status := must(must(payments.Enlistment(ctx, ref.Branch("payment", 0))).Status(ctx))
 	fmt.Println(resp.Status, status.Transaction.ID, status.State)
 	// Output: 200 OK night-17 Completed
 }

@@ -234,8 +234,8 @@ func (e *engine) inquire(ctx context.Context, r record) (record, error) {
 
 // presume returns the verdict on a transaction that the coordinator doesn't know.
 func (e *engine) presume(ctx context.Context, s Status) tx.Verdict {
-	if e.Unknown != nil {
-		if verdict := e.Unknown(ctx, s); verdict == tx.VerdictCommit || verdict == tx.VerdictAbort {
+	if e.OnUnknown != nil {
+		if verdict := e.OnUnknown(ctx, s); verdict == tx.VerdictCommit || verdict == tx.VerdictAbort {
 			return verdict
 		}
 		return tx.VerdictUnknown
@@ -250,8 +250,8 @@ func (e *engine) presume(ctx context.Context, s Status) tx.Verdict {
 }
 
 func (e *engine) alarm(ctx context.Context, s Status, err error) {
-	if e.Error != nil {
-		e.Error(ctx, s, err)
+	if e.OnError != nil {
+		e.OnError(ctx, s, err)
 		return
 	}
 	e.Logger.ErrorContext(ctx, "the participant needs a person",

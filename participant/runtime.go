@@ -37,16 +37,16 @@ type RuntimeOptions struct {
 	// abandoned. It defaults to a minute.
 	PrepareTimeout time.Duration
 
-	// Unknown is told, on each pass, of a participant whose transaction is missing or was
+	// OnUnknown is told, on each pass, of a participant whose transaction is missing or was
 	// terminated. It may return [tx.VerdictCommit] to close it or [tx.VerdictAbort] to undo it;
 	// anything else leaves it waiting. The default logs a warning.
-	Unknown func(ctx context.Context, s Status) tx.Verdict
-	// PresumeAbort undoes such a participant, in place of Unknown. That is wrong if the
+	OnUnknown func(ctx context.Context, s Status) tx.Verdict
+	// PresumeAbort undoes such a participant, in place of OnUnknown. That is wrong if the
 	// transaction had decided to close, and was then terminated or forgotten.
 	PresumeAbort bool
-	// Error is told, on each pass, of a participant that needs a person: its business code
+	// OnError is told, on each pass, of a participant that needs a person: its business code
 	// refused the outcome, or its transaction is in another namespace. The default logs an error.
-	Error func(ctx context.Context, s Status, err error)
+	OnError func(ctx context.Context, s Status, err error)
 	// Logger defaults to [slog.Default].
 	Logger *slog.Logger
 }
@@ -121,8 +121,8 @@ func (o RuntimeOptions) validate() error {
 		return &tx.InvalidError{Field: "Interval", Problem: "is negative: give a positive time"}
 	case o.PrepareTimeout < 0:
 		return &tx.InvalidError{Field: "PrepareTimeout", Problem: "is negative: give a positive time"}
-	case o.PresumeAbort && o.Unknown != nil:
-		return &tx.InvalidError{Field: "PresumeAbort", Problem: "takes the place of Unknown: set one of them"}
+	case o.PresumeAbort && o.OnUnknown != nil:
+		return &tx.InvalidError{Field: "PresumeAbort", Problem: "takes the place of OnUnknown: set one of them"}
 	}
 	return o.participant(o.Name).Validate()
 }
@@ -148,7 +148,7 @@ var errNoCoordinator = errors.New("the runtime has no coordinator: set RuntimeOp
 
 // Enlist joins the business activity that ctx carries, under a name that is unique in
 // it. It is safe to repeat with the same name and data, on any replica.
-func (r *Runtime[D, R]) Enlist(ctx context.Context, name string, data D) (*Manager[R], error) {
+func (r *Runtime[D, R]) Enlist(ctx context.Context, name string, data D) (*Enlistment[R], error) {
 	e := r.engine
 	if e.Coordinator == nil {
 		return nil, errNoCoordinator
@@ -167,16 +167,16 @@ func (r *Runtime[D, R]) Enlist(ctx context.Context, name string, data D) (*Manag
 	case now.state == canceled || now.Machine.State == wsba.Canceling:
 		return nil, wrongState(tx.Enlist, now)
 	}
-	return &Manager[R]{e, now.branch}, nil
+	return &Enlistment[R]{e, now.branch}, nil
 }
 
-// Manager returns the manager of a participant that enlisted earlier, perhaps on another
+// Enlistment finds a participant that enlisted earlier, perhaps on another
 // replica or before a restart. It returns [tx.ErrNotFound] if the journal has no such branch.
-func (r *Runtime[D, R]) Manager(ctx context.Context, branch tx.Branch) (*Manager[R], error) {
+func (r *Runtime[D, R]) Enlistment(ctx context.Context, branch tx.Branch) (*Enlistment[R], error) {
 	if _, err := r.engine.load(ctx, branch); err != nil {
 		return nil, err
 	}
-	return &Manager[R]{r.engine, branch}, nil
+	return &Enlistment[R]{r.engine, branch}, nil
 }
 
 func wrongState(message tx.Message, r record) error {

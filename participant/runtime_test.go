@@ -55,9 +55,9 @@ func (c *coordinator) reports() (messages []tx.Message) {
 }
 
 type (
-	runtime = participant.Runtime[order, receipt]
-	manager = participant.Manager[receipt]
-	kind    interface {
+	runtime    = participant.Runtime[order, receipt]
+	enlistment = participant.Enlistment[receipt]
+	kind       interface {
 		Runtime(*participant.Journal, participant.RuntimeOptions) (*runtime, error)
 	}
 )
@@ -70,7 +70,7 @@ func (s *shop) runtime(k kind, o participant.RuntimeOptions) *runtime {
 	return r
 }
 
-func enlist(t *testing.T, r *runtime, n int64) (*manager, branch) {
+func enlist(t *testing.T, r *runtime, n int64) (*enlistment, branch) {
 	t.Helper()
 	b := newBranch(n)
 	m, err := r.Enlist(tx.WithRef(t.Context(), b.ref), "shop", order{n})
@@ -78,7 +78,7 @@ func enlist(t *testing.T, r *runtime, n int64) (*manager, branch) {
 	return m, b
 }
 
-func completed(t *testing.T, r *runtime) (*manager, branch) {
+func completed(t *testing.T, r *runtime) (*enlistment, branch) {
 	t.Helper()
 	m, b := enlist(t, r, 1)
 	_, err := m.Completed(t.Context())
@@ -86,7 +86,7 @@ func completed(t *testing.T, r *runtime) (*manager, branch) {
 	return m, b
 }
 
-func status(t *testing.T, m *manager) participant.Status {
+func status(t *testing.T, m *enlistment) participant.Status {
 	t.Helper()
 	s, err := m.Status(t.Context())
 	require.NoError(t, err)
@@ -103,9 +103,9 @@ func TestCompletedThenClosedOnAnotherReplica(t *testing.T) {
 
 		other := s.replica().runtime(book, participant.RuntimeOptions{Coordinator: c})
 		b.expect(t, other.Handler(), tx.VerbComplete, tx.AnswerRefused)
-		restored, err := other.Manager(t.Context(), m.Branch())
+		restored, err := other.Enlistment(t.Context(), m.Branch())
 		require.NoError(t, err)
-		for _, m := range []*manager{restored, m} {
+		for _, m := range []*enlistment{restored, m} {
 			result, err := m.Completed(t.Context())
 			require.NoError(t, err)
 			require.Equal(t, receipt{stock - 2}, result)
@@ -120,7 +120,7 @@ func TestCompletedThenClosedOnAnotherReplica(t *testing.T) {
 		require.Equal(t, tx.EndClosed, status(t, m).Outcome)
 		require.Equal(t, counts{Free: stock - 2, Sold: 2}, s.counts())
 
-		_, err = other.Manager(t.Context(), newRef().Branch("shop", 0))
+		_, err = other.Enlistment(t.Context(), newRef().Branch("shop", 0))
 		require.ErrorIs(t, err, tx.ErrNotFound)
 	})
 }
@@ -141,14 +141,14 @@ func TestLeaving(t *testing.T) {
 		activity := book
 		activity.Cancel = func(context.Context, *sql.Tx, order) error { dropped++; return nil }
 		for _, way := range []struct {
-			leave   func(*manager) error
+			leave   func(*enlistment) error
 			message tx.Message
 			reason  string
 			outcome tx.Ending
 		}{
-			{func(m *manager) error { return m.Exit(t.Context()) }, tx.Exit, "", tx.EndExited},
-			{func(m *manager) error { return m.Fail(t.Context(), "fire") }, tx.Fail, "fire", tx.EndFailed},
-			{func(m *manager) error { return m.CannotComplete(t.Context(), "full") }, tx.CannotComplete, "full", tx.EndNotCompleted},
+			{func(m *enlistment) error { return m.Exit(t.Context()) }, tx.Exit, "", tx.EndExited},
+			{func(m *enlistment) error { return m.Fail(t.Context(), "fire") }, tx.Fail, "fire", tx.EndFailed},
+			{func(m *enlistment) error { return m.CannotComplete(t.Context(), "full") }, tx.CannotComplete, "full", tx.EndNotCompleted},
 		} {
 			c := saying(tx.VerdictOpen)
 			r := s.runtime(activity, participant.RuntimeOptions{Coordinator: c})
@@ -264,8 +264,8 @@ func TestParticipantInDoubtFollowsTheVerdict(t *testing.T) {
 			"abort":                {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictAbort)}, want: untouched},
 			"missing":              {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown)}, want: held},
 			"missing, presumed":    {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), PresumeAbort: true}, want: untouched},
-			"missing, handler":     {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), Unknown: decide(tx.VerdictCommit)}, want: sold},
-			"missing, no decision": {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), Unknown: decide("")}, want: held},
+			"missing, handler":     {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), OnUnknown: decide(tx.VerdictCommit)}, want: sold},
+			"missing, no decision": {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictUnknown), OnUnknown: decide("")}, want: held},
 			"manual":               {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictManual), PresumeAbort: true}, want: held},
 			"foreign":              {options: participant.RuntimeOptions{Coordinator: saying(tx.VerdictForeign), PresumeAbort: true}, want: held, fails: true, alarms: 1},
 			"unreachable":          {options: participant.RuntimeOptions{Coordinator: down, PresumeAbort: true}, want: held, fails: true},
@@ -273,7 +273,7 @@ func TestParticipantInDoubtFollowsTheVerdict(t *testing.T) {
 			s.exec("DELETE FROM entente_journal")
 			s.exec("UPDATE stock SET free = free + held + sold, held = 0, sold = 0")
 			alarms := 0
-			c.options.Error = func(context.Context, participant.Status, error) { alarms++ }
+			c.options.OnError = func(context.Context, participant.Status, error) { alarms++ }
 			r := s.runtime(book, c.options)
 			m, _ := completed(t, r)
 			err := r.Recover(t.Context())
@@ -290,7 +290,7 @@ func TestRefusedCompensationGoesToTheErrorHandler(t *testing.T) {
 		stubborn := book
 		stubborn.Compensate = func(context.Context, *sql.Tx, order, receipt) error { return tx.Refuse("frozen") }
 		var alarms []string
-		o := participant.RuntimeOptions{Coordinator: saying(tx.VerdictAbort), Error: func(_ context.Context, s participant.Status, err error) {
+		o := participant.RuntimeOptions{Coordinator: saying(tx.VerdictAbort), OnError: func(_ context.Context, s participant.Status, err error) {
 			alarms = append(alarms, s.State+": "+err.Error())
 		}}
 		r := s.runtime(stubborn, o)
@@ -331,7 +331,7 @@ func TestBadRuntimeOptions(t *testing.T) {
 	unknown := func(context.Context, participant.Status) tx.Verdict { return "" }
 	for field, o := range map[string]participant.RuntimeOptions{
 		"Name": {}, "Protocol": {Name: "a", Protocol: tx.Durable}, "url": {Name: "a", URL: "shop"},
-		"Interval": {Name: "a", Interval: -time.Second}, "PresumeAbort": {Name: "a", PresumeAbort: true, Unknown: unknown},
+		"Interval": {Name: "a", Interval: -time.Second}, "PresumeAbort": {Name: "a", PresumeAbort: true, OnUnknown: unknown},
 	} {
 		_, err := book.Runtime(s.journal, o)
 		invalid, ok := errors.AsType[*tx.InvalidError](err)

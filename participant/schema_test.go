@@ -146,7 +146,7 @@ func (s *shop) fillFixture(t *testing.T) {
 	stuck.Compensate = func(context.Context, *sql.Tx, order, receipt) error { return tx.ErrWorking }
 	handlers := s.handlers(t)
 	storedBranch("done").send(handlers["result"], tx.VerbDo)
-	join := func(k kind, id tx.ID, c *coordinator) (*runtime, *manager) {
+	join := func(k kind, id tx.ID, c *coordinator) (*runtime, *enlistment) {
 		r := s.runtime(k, participant.RuntimeOptions{Coordinator: c})
 		m, err := r.Enlist(tx.WithRef(ctx, storedBranch(id).ref), "shop", order{1})
 		require.NoError(t, err)

@@ -170,7 +170,7 @@ func TestTwoPhaseRaces(t *testing.T) {
 				st, c := newStore(t), saying(tx.VerdictOpen)
 				o := participant.RuntimeOptions{Coordinator: c}
 				var b branch
-				var m *manager
+				var m *enlistment
 				m, b = enlist(t, s.runtime(st.participant(once(race.point, func() {
 					race.rival(t, s.runtime(st.participant(nil), o), b)
 					require.Equal(t, race.left, st.states(), "were the first replica dead")

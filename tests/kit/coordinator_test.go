@@ -30,28 +30,28 @@ func (w *world) theatre(o participant.RuntimeOptions) *participant.Runtime[strin
 }
 
 // enlisted returns an activity with the theatre in it as a Go participant.
-func enlisted(t *testing.T) (*world, *entente.Activity, *participant.Manager[string]) {
+func enlisted(t *testing.T) (*world, *entente.Activity, *participant.Enlistment[string]) {
 	t.Helper()
 	w := newWorld(t, participant.SQLite)
 	r := w.theatre(participant.RuntimeOptions{})
 	w.coordinate(nil, entente.Participant("theatre", r.Handler()))
 	activity, _ := w.begin()
-	manager, err := r.Enlist(tx.WithRef(w.context(), tx.Ref{ID: w.id}), "theatre", "C3")
+	enlistment, err := r.Enlist(tx.WithRef(w.context(), tx.Ref{ID: w.id}), "theatre", "C3")
 	require.NoError(t, err)
-	return w, activity, manager
+	return w, activity, enlistment
 }
 
 func TestReportsReachTheCoordinator(t *testing.T) {
 	t.Parallel()
-	type manager = *participant.Manager[string]
+	type enlistment = *participant.Enlistment[string]
 	for ending, c := range map[tx.Ending]struct {
-		report  func(context.Context, manager) error
+		report  func(context.Context, enlistment) error
 		outcome tx.Outcome
 	}{
-		tx.EndClosed:       {func(ctx context.Context, m manager) error { _, err := m.Completed(ctx); return err }, tx.Committed},
-		tx.EndExited:       {func(ctx context.Context, m manager) error { return m.Exit(ctx) }, tx.Committed},
-		tx.EndFailed:       {func(ctx context.Context, m manager) error { return m.Fail(ctx, "fire") }, tx.Aborted},
-		tx.EndNotCompleted: {func(ctx context.Context, m manager) error { return m.CannotComplete(ctx, "full") }, tx.Aborted},
+		tx.EndClosed:       {func(ctx context.Context, m enlistment) error { _, err := m.Completed(ctx); return err }, tx.Committed},
+		tx.EndExited:       {func(ctx context.Context, m enlistment) error { return m.Exit(ctx) }, tx.Committed},
+		tx.EndFailed:       {func(ctx context.Context, m enlistment) error { return m.Fail(ctx, "fire") }, tx.Aborted},
+		tx.EndNotCompleted: {func(ctx context.Context, m enlistment) error { return m.CannotComplete(ctx, "full") }, tx.Aborted},
 	} {
 		t.Run(string(ending), func(t *testing.T) {
 			w, activity, m := enlisted(t)
@@ -85,7 +85,7 @@ func TestTerminatedIsNotAborted(t *testing.T) {
 
 	require.NoError(t, w.conn.TerminateWorkflow(w.context(), string(w.id), "", "test"))
 	var unknown []tx.ID
-	require.NoError(t, w.theatre(participant.RuntimeOptions{Unknown: func(_ context.Context, s participant.Status) tx.Verdict {
+	require.NoError(t, w.theatre(participant.RuntimeOptions{OnUnknown: func(_ context.Context, s participant.Status) tx.Verdict {
 		unknown = append(unknown, s.Transaction.ID)
 		return tx.VerdictUnknown
 	}}).Recover(w.context()))

@@ -81,9 +81,9 @@ func (s service) run() {
 // booking enlists the theatre in the caller's transaction, and completes.
 func booking(theatre *participant.Runtime[string, string]) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {
-		manager, err := theatre.Enlist(req.Context(), "theatre", "C3")
+		enlistment, err := theatre.Enlist(req.Context(), "theatre", "C3")
 		if err == nil {
-			_, err = manager.Completed(req.Context())
+			_, err = enlistment.Completed(req.Context())
 		}
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusInternalServerError)

@@ -12,12 +12,12 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Manager is one enlisted participant's voice. Each report is saved, and then sent
-// until the coordinator answers. If ctx ends first, [Runtime.Run] goes on sending it.
+// Enlistment is a participant's handle to its coordinator. Each report is saved, and then
+// sent until it is answered. If ctx ends first, [Runtime.Run] goes on sending it.
 //
 // Every method is safe to repeat. One that the participant's state doesn't allow
 // returns [tx.ErrWrongState]. Don't call them from the runtime's own business code.
-type Manager[R any] struct {
+type Enlistment[R any] struct {
 	engine *engine
 	branch tx.Branch
 }
@@ -48,12 +48,12 @@ func (r record) status() Status {
 	}
 }
 
-// Branch is the key by which [Runtime.Manager] finds this participant again.
-func (m *Manager[R]) Branch() tx.Branch { return m.branch }
+// Branch is the key by which [Runtime.Enlistment] finds this participant again.
+func (en *Enlistment[R]) Branch() tx.Branch { return en.branch }
 
 // Status reads the participant's state from the journal.
-func (m *Manager[R]) Status(ctx context.Context) (Status, error) {
-	r, err := m.engine.load(ctx, m.branch)
+func (en *Enlistment[R]) Status(ctx context.Context) (Status, error) {
+	r, err := en.engine.load(ctx, en.branch)
 	return r.status(), err
 }
 
@@ -63,19 +63,19 @@ func (m *Manager[R]) Status(ctx context.Context) (Status, error) {
 // If business code refuses, the coordinator is told cannot-complete, and the refusal is
 // returned. If a cancel came first, no work is kept, and the error is [tx.ErrWrongState].
 // After any other error the work may be there: call Completed again, or cancel the activity.
-func (m *Manager[R]) Completed(ctx context.Context) (R, error) {
+func (en *Enlistment[R]) Completed(ctx context.Context) (R, error) {
 	var none R
-	r, err := m.engine.load(ctx, m.branch)
+	r, err := en.engine.load(ctx, en.branch)
 	if err != nil {
 		return none, err
 	}
 	if !r.ownsCompletion() {
 		return none, fmt.Errorf("%w: participant %q completes only when the coordinator asks", tx.ErrWrongState, r.participant)
 	}
-	if r, err = m.engine.complete(ctx, r); err != nil {
+	if r, err = en.engine.complete(ctx, r); err != nil {
 		return none, err
 	}
-	switch r, err = m.engine.insist(ctx, r); {
+	switch r, err = en.engine.insist(ctx, r); {
 	case r.refusal() != nil:
 		return none, r.refusal()
 	case err != nil:
@@ -87,21 +87,21 @@ func (m *Manager[R]) Completed(ctx context.Context) (R, error) {
 }
 
 // Exit leaves the activity, which goes on without this participant.
-func (m *Manager[R]) Exit(ctx context.Context) error { return m.leave(ctx, reportExit, "") }
+func (en *Enlistment[R]) Exit(ctx context.Context) error { return en.leave(ctx, reportExit, "") }
 
 // Fail says that the participant met an error. The activity aborts.
-func (m *Manager[R]) Fail(ctx context.Context, reason string) error {
-	return m.leave(ctx, reportFail, reason)
+func (en *Enlistment[R]) Fail(ctx context.Context, reason string) error {
+	return en.leave(ctx, reportFail, reason)
 }
 
 // CannotComplete says that the work can't be done. The activity aborts.
-func (m *Manager[R]) CannotComplete(ctx context.Context, reason string) error {
-	return m.leave(ctx, reportCannotComplete, reason)
+func (en *Enlistment[R]) CannotComplete(ctx context.Context, reason string) error {
+	return en.leave(ctx, reportCannotComplete, reason)
 }
 
-func (m *Manager[R]) leave(ctx context.Context, how report, reason string) error {
-	e := m.engine
-	r, err := e.load(ctx, m.branch)
+func (en *Enlistment[R]) leave(ctx context.Context, how report, reason string) error {
+	e := en.engine
+	r, err := e.load(ctx, en.branch)
 	if err != nil {
 		return err
 	}
