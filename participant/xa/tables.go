@@ -90,13 +90,20 @@ const selectRecords = `SELECT b.branch, b.namespace, b.transaction_id, b.incarna
 	COALESCE(e.ending, ''), COALESCE(e.reason, ''), COALESCE(e.ended_ms, 0)
 	FROM entente_xa_branches b LEFT JOIN entente_xa_endings e ON e.branch = b.branch `
 
-// read returns the record of a branch, if it is registered.
-func (t tables) read(ctx context.Context, key tx.Branch) (record, bool, error) {
-	found, err := t.query(ctx, "WHERE b.branch = ?", string(key))
-	if len(found) == 0 {
-		return record{}, false, err
+// read returns the record of a branch, and whether it is registered. One whose
+// row has been deleted by hand still has its ending.
+func (t tables) read(ctx context.Context, key tx.Branch) (r record, registered bool, err error) {
+	switch found, err := t.query(ctx, "WHERE b.branch = ?", string(key)); {
+	case err != nil:
+		return r, false, err
+	case len(found) > 0:
+		return found[0], true, nil
 	}
-	return found[0], true, err
+	err = t.db.QueryRowContext(ctx, t.Bind("SELECT ending, reason FROM entente_xa_endings WHERE branch = ?"), string(key)).Scan(&r.ending, &r.reason)
+	if errors.Is(err, sql.ErrNoRows) {
+		err = nil
+	}
+	return r, false, err
 }
 
 // page returns the next records after the given one, oldest first, that began before cutoff.
