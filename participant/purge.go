@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -13,15 +14,16 @@ import (
 
 // PurgeOptions say which rows [Journal.Purge] may drop.
 type PurgeOptions struct {
-	// OlderThan is how long a row is kept after its last change. It must be longer than
-	// any call can be delayed, since a late do is barred only by its row. It defaults to 7 days.
-	OlderThan time.Duration
 	// Coordinator is asked which transactions have ended. Without one, only rows that
 	// hold no work are dropped.
 	Coordinator Coordinator
-	// PresumeEnded also drops work whose transaction the coordinator doesn't know. That
-	// may be a terminated one, which could then no longer be recovered.
-	PresumeEnded bool
+	// Keep is how long a row stays after its last change. It must be longer than any
+	// call can be delayed, since a late do is barred only by its row. It defaults to 7 days.
+	Keep time.Duration
+	// KeepUnknown, if longer, is how long a row with work stays when its transaction is
+	// terminated or missing. It defaults to for ever: were that transaction recovered
+	// after the row had gone, its undo would find nothing, and succeed.
+	KeepUnknown time.Duration
 	// Batch is the most rows that one statement touches. It defaults to 500, and may be up to 10,000.
 	Batch int
 }
@@ -37,31 +39,55 @@ const maxBatch = 10_000
 
 // Purge drops old rows that no open transaction needs. It works in small transactions
 // and rests between them, so live calls go on. After an error, the counts say how far it came.
+// If the coordinator is there but can't tell about some transaction, Purge keeps those
+// rows, goes on, and returns the first such error at the end.
 //
 // Temporal forgets a transaction once the namespace's retention has passed. Purge
 // therefore notes every end that it learns of, in young rows too: run it more often than that.
 func (j *Journal) Purge(ctx context.Context, o PurgeOptions) (Purged, error) {
-	var purged Purged
-	switch {
-	case o.OlderThan < 0:
-		return purged, &tx.InvalidError{Field: "OlderThan", Problem: fmt.Sprintf("is %s: give a positive time", o.OlderThan)}
-	case o.Batch < 0 || o.Batch > maxBatch:
-		return purged, &tx.InvalidError{Field: "Batch", Problem: fmt.Sprintf("is %d: give 1 to %d", o.Batch, maxBatch)}
-	case o.PresumeEnded && o.Coordinator == nil:
-		return purged, &tx.InvalidError{Field: "PresumeEnded", Problem: "would drop the work of open transactions: set Coordinator too"}
+	if err := o.validate(); err != nil {
+		return Purged{}, err
 	}
-	cutoff := time.Now().Add(-cmp.Or(o.OlderThan, 7*24*time.Hour)).UnixMilli()
+	o.Keep, o.Batch = cmp.Or(o.Keep, 7*24*time.Hour), cmp.Or(o.Batch, 500)
+	p := &purge{PurgeOptions: o, journal: j, began: time.Now()}
 	for after := tx.Branch(""); ; {
-		batch, err := j.page(ctx, after, cmp.Or(o.Batch, 500))
-		if err != nil || len(batch) == 0 {
-			return purged, err
+		rows, err := j.page(ctx, after, o.Batch)
+		if err == nil && len(rows) > 0 {
+			err = p.batch(ctx, rows)
 		}
-		after = batch[len(batch)-1].branch
-		if err := j.purgeBatch(ctx, o, batch, cutoff, &purged); err != nil {
-			return purged, err
+		if err != nil || len(rows) == 0 {
+			return p.count, errors.Join(err, p.unanswered)
 		}
+		after = rows[len(rows)-1].branch
 	}
 }
+
+func (o PurgeOptions) validate() error {
+	switch {
+	case o.Keep < 0:
+		return &tx.InvalidError{Field: "Keep", Problem: "is negative: give a positive time"}
+	case o.KeepUnknown < 0:
+		return &tx.InvalidError{Field: "KeepUnknown", Problem: "is negative: give a positive time"}
+	case o.KeepUnknown > 0 && o.Coordinator == nil:
+		return &tx.InvalidError{Field: "KeepUnknown", Problem: "would drop the work of open transactions: set Coordinator too"}
+	case o.Batch < 0 || o.Batch > maxBatch:
+		return &tx.InvalidError{Field: "Batch", Problem: fmt.Sprintf("is %d: give 1 to %d", o.Batch, maxBatch)}
+	}
+	return nil
+}
+
+// purge is the state of one call of [Journal.Purge].
+type purge struct {
+	PurgeOptions
+	journal *Journal
+	began   time.Time
+	count   Purged
+	// unanswered is the first error about a single transaction.
+	unanswered error
+}
+
+// cutoff is the time before which a row has not changed for d.
+func (p *purge) cutoff(d time.Duration) int64 { return p.began.Add(-d).UnixMilli() }
 
 // summary is a row without its payloads, and with whether its transaction is known to have ended.
 type summary struct {
@@ -78,40 +104,58 @@ func (j *Journal) page(ctx context.Context, after tx.Branch, size int) ([]summar
 		FROM {journal} WHERE branch > ? ORDER BY branch LIMIT ?`, string(after), size)
 }
 
-func (j *Journal) purgeBatch(ctx context.Context, o PurgeOptions, batch []summary, cutoff int64, purged *Purged) error {
+func (p *purge) batch(ctx context.Context, rows []summary) error {
 	var drop, note []any
-	for _, row := range batch {
-		old := row.updated < cutoff
+	for _, row := range rows {
+		old := row.updated < p.cutoff(p.Keep)
 		verdict := tx.VerdictUnknown
-		matters := !row.ended && row.runtime == "" && (old || !row.state.void())
-		if o.Coordinator != nil && matters && row.ref.ID.Validate() == nil {
+		if !row.ended && row.runtime == "" && (old || !row.state.void()) {
 			var err error
-			if verdict, err = o.Coordinator.Ask(ctx, row.ref, row.participant); err != nil {
-				return fmt.Errorf("asking about transaction %q: %w", row.ref.ID, err)
+			if verdict, err = p.ask(ctx, row.entry); err != nil {
+				return err
 			}
 		}
 		ended := verdict == tx.VerdictCommit || verdict == tx.VerdictAbort || verdict == tx.VerdictManual
-		needless := row.ended || ended || verdict != tx.VerdictOpen && row.state.void() || verdict == tx.VerdictUnknown && o.PresumeEnded
+		forgotten := verdict == tx.VerdictUnknown && p.KeepUnknown > 0 && row.updated < p.cutoff(p.KeepUnknown)
+		needless := row.ended || ended || forgotten || verdict != tx.VerdictOpen && row.state.void()
 		switch {
 		case old && needless && row.runtime == "":
 			drop = append(drop, string(row.branch))
 		case old:
-			purged.Kept++
+			p.count.Kept++
 		case ended:
 			note = append(note, string(row.branch))
 		}
 	}
 	began := time.Now()
-	if _, err := j.execOn(ctx, "UPDATE {journal} SET ended = 1 WHERE", note); err != nil {
+	if _, err := p.journal.execOn(ctx, "UPDATE {journal} SET ended = 1 WHERE", note); err != nil {
 		return err
 	}
 	// A row that has changed since it was read is no longer old.
-	dropped, err := j.execOn(ctx, fmt.Sprintf("DELETE FROM {journal} WHERE updated_ms < %d AND", cutoff), drop)
-	purged.Dropped += dropped
+	dropped, err := p.journal.execOn(ctx, fmt.Sprintf("DELETE FROM {journal} WHERE updated_ms < %d AND", p.cutoff(p.Keep)), drop)
+	p.count.Dropped += dropped
 	if err == nil && !pause(ctx, time.Since(began)) {
 		return ctx.Err()
 	}
 	return err
+}
+
+// ask takes a transaction that can't be asked about for open. That may last, as when no
+// worker can replay it any more, and every purge would stop at the same row.
+func (p *purge) ask(ctx context.Context, row entry) (tx.Verdict, error) {
+	if askable := p.Coordinator != nil && row.ref.ID.Validate() == nil; !askable {
+		return tx.VerdictUnknown, nil
+	}
+	verdict, err := p.Coordinator.Ask(ctx, row.ref, row.participant)
+	if err == nil {
+		return verdict, nil
+	}
+	err = fmt.Errorf("asking about transaction %q: %w", row.ref.ID, err)
+	if ctx.Err() != nil || errors.Is(err, tx.ErrNoServer) {
+		return "", err
+	}
+	p.unanswered = cmp.Or(p.unanswered, err)
+	return tx.VerdictOpen, nil
 }
 
 // execOn completes a statement with a list of branches, and returns how many rows it changed.

@@ -26,20 +26,21 @@ func TestPurgeKeepsWhatMayBeNeeded(t *testing.T) {
 		h := reserve.Handler(s.journal)
 		for _, c := range []struct {
 			verdict       tx.Verdict
-			presume       bool
+			keepUnknown   time.Duration
 			work, markers bool // whether they are kept
 		}{
 			{verdict: "", work: true}, // no coordinator
 			{verdict: tx.VerdictOpen, work: true, markers: true},
-			{verdict: tx.VerdictOpen, presume: true, work: true, markers: true},
+			{verdict: tx.VerdictOpen, keepUnknown: time.Hour, work: true, markers: true},
 			{verdict: tx.VerdictUnknown, work: true},
-			{verdict: tx.VerdictUnknown, presume: true},
-			{verdict: tx.VerdictForeign, presume: true, work: true},
+			{verdict: tx.VerdictUnknown, keepUnknown: 200 * 365 * 24 * time.Hour, work: true},
+			{verdict: tx.VerdictUnknown, keepUnknown: time.Hour},
+			{verdict: tx.VerdictForeign, keepUnknown: time.Hour, work: true},
 			{verdict: tx.VerdictCommit}, {verdict: tx.VerdictAbort}, {verdict: tx.VerdictManual},
 		} {
 			s.exec("DELETE FROM entente_journal")
 			s.play(t, h, []string{"do = held", "do confirm = sold", "do cancel = free", "cancel = free"})
-			o := participant.PurgeOptions{PresumeEnded: c.presume}
+			o := participant.PurgeOptions{KeepUnknown: c.keepUnknown}
 			if c.verdict != "" {
 				o.Coordinator = saying(c.verdict)
 			}
@@ -62,6 +63,26 @@ func TestPurgeRemembersAnEndThatTemporalForgets(t *testing.T) {
 	})
 }
 
+func TestPurgeGoesOnPastATransactionThatCannotBeAsked(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, s *shop) {
+		h := sell.Handler(s.journal)
+		for _, calls := range []string{"undo", "undo", "undo", "do", "do", "do"} {
+			newBranch(1).play(t, h, calls)
+		}
+		s.age()
+		asked := 0
+		c := &coordinator{ask: func(tx.Ref) (tx.Verdict, error) {
+			if asked++; asked <= 4 { // so both kinds of row are among them
+				return tx.VerdictUnknown, tx.ErrNoWorker
+			}
+			return tx.VerdictCommit, nil
+		}}
+		purged, err := s.journal.Purge(t.Context(), participant.PurgeOptions{Coordinator: c, KeepUnknown: time.Hour, Batch: 2})
+		require.ErrorIs(t, err, tx.ErrNoWorker)
+		require.Equal(t, participant.Purged{Dropped: 2, Kept: 4}, purged)
+	})
+}
+
 func TestPurgeLeavesRowsInUse(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, s *shop) {
 		h, b := sell.Handler(s.journal), newBranch(1)
@@ -70,17 +91,17 @@ func TestPurgeLeavesRowsInUse(t *testing.T) {
 		s.age()
 
 		down := &coordinator{ask: func(tx.Ref) (tx.Verdict, error) { return "", tx.ErrNoServer }}
-		_, err := s.journal.Purge(t.Context(), participant.PurgeOptions{Coordinator: down, PresumeEnded: true})
+		_, err := s.journal.Purge(t.Context(), participant.PurgeOptions{Coordinator: down, KeepUnknown: time.Hour})
 		require.ErrorIs(t, err, tx.ErrNoServer)
 
 		overtaken := &coordinator{ask: func(tx.Ref) (tx.Verdict, error) {
 			b.expect(t, h, tx.VerbUndo, tx.AnswerDone)
 			return tx.VerdictAbort, nil
 		}}
-		require.Zero(t, s.purge(t, participant.PurgeOptions{Coordinator: overtaken, PresumeEnded: true}).Dropped)
+		require.Zero(t, s.purge(t, participant.PurgeOptions{Coordinator: overtaken, KeepUnknown: time.Hour}).Dropped)
 		require.EqualValues(t, 2, s.number("SELECT COUNT(*) FROM entente_journal"))
 
-		for _, o := range []participant.PurgeOptions{{OlderThan: -time.Hour}, {Batch: -1}, {Batch: 1 << 20}, {PresumeEnded: true}} {
+		for _, o := range []participant.PurgeOptions{{Keep: -time.Hour}, {KeepUnknown: -time.Hour}, {Batch: -1}, {Batch: 1 << 20}, {KeepUnknown: time.Hour}} {
 			_, err := s.journal.Purge(t.Context(), o)
 			require.ErrorIs(t, err, tx.ErrInvalid)
 		}

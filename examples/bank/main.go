@@ -107,7 +107,7 @@ func run(ctx context.Context) error {
 
 // sweep settles any branch that an earlier run left behind. A service would call Run in a goroutine.
 func sweep(ctx context.Context, c *entente.Client, r *xa.Resource) error {
-	sweeper, err := xa.NewSweeper(r, c, xa.SweepOptions{})
+	sweeper, err := xa.NewSweeper(r, c, xa.SweeperOptions{})
 	if err != nil {
 		return err
 	}

@@ -46,9 +46,10 @@ func serve(ctx context.Context) error {
 	w := worker.New(temporal, tx.DefaultTaskQueue, worker.Options{})
 	entente.Register(w, entente.Participant("sell", xa.Handler(stock, sell)))
 
-	sweeper, err := xa.NewSweeper(stock, entente.NewClient(temporal, entente.ClientOptions{}), xa.SweepOptions{
-		Unknown: func(ctx context.Context, b xa.Branch, _ tx.Verdict) {
+	sweeper, err := xa.NewSweeper(stock, entente.NewClient(temporal, entente.ClientOptions{}), xa.SweeperOptions{
+		OnUnknown: func(ctx context.Context, b xa.Branch) tx.Verdict {
 			slog.ErrorContext(ctx, "stock is locked by a transaction in doubt", "transaction", b.Transaction.ID)
+			return tx.VerdictUnknown // it goes on waiting
 		},
 	})
 	if err != nil {

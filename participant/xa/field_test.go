@@ -211,7 +211,10 @@ func sweepOnlyOrphans(t *testing.T, e engine) {
 	<-reached
 
 	var inDoubt []tx.ID
-	opts := xa.SweepOptions{Unknown: func(_ context.Context, b xa.Branch, _ tx.Verdict) { inDoubt = append(inDoubt, b.Transaction.ID) }}
+	opts := xa.SweeperOptions{OnUnknown: func(_ context.Context, b xa.Branch) tx.Verdict {
+		inDoubt = append(inDoubt, b.Transaction.ID)
+		return tx.VerdictUnknown
+	}}
 	assert.Equal(t, xa.Swept{RolledBack: 1, Left: 2, Unknown: 1}, b.sweep(c, opts))
 	assert.Equal(t, []tx.ID{terminated.ID()}, inDoubt)
 	release()

@@ -2,8 +2,10 @@ package xa
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,64 +19,110 @@ const (
 	purgeAsks = controlConns / 2
 )
 
-// Purge deletes the rows of branches that ended more than Keep ago, in small
-// batches, and returns how many branches that was. It asks about each, and keeps
-// those of a transaction that is open, however old, or of another namespace.
-func (s *Sweeper) Purge(ctx context.Context) (purged int, err error) {
-	prefix, err := s.resource.scope(ctx)
-	if err != nil {
-		return 0, fmt.Errorf("purge: %w", err)
+// Purged counts what [Sweeper.Purge] did with the branches that began long enough ago.
+type Purged struct {
+	Dropped int
+	// Kept branches may still be needed.
+	Kept int
+}
+
+// Purge drops the rows of branches that ended more than Keep ago, in small batches. It asks
+// about each, and keeps those of a transaction that is open, however old, or of another
+// namespace. After an error, the counts say how far it came. If the coordinator is there
+// but can't tell about some transaction, Purge keeps those rows, goes on, and returns the
+// first such error at the end.
+func (s *Sweeper) Purge(ctx context.Context) (Purged, error) {
+	p := &purge{Sweeper: s}
+	if err := errors.Join(p.run(ctx), p.unanswered); err != nil {
+		return p.count, fmt.Errorf("purge: %w", err)
 	}
-	last := record{Branch: Branch{Began: time.UnixMilli(0)}}
-	now, err := s.resource.tables.now(ctx)
-	for err == nil {
-		var page []record
-		if page, err = s.resource.tables.page(ctx, last, now.Add(-s.opts.Keep), purgeBatch); err != nil {
-			break
-		}
-		if len(page) == 0 {
-			return purged, nil
+	return p.count, nil
+}
+
+// purge is the state of one call of [Sweeper.Purge].
+type purge struct {
+	*Sweeper
+	// now is by the database's clock.
+	now   time.Time
+	count Purged
+	// unanswered is the first error about a single transaction.
+	unanswered error
+	first      sync.Once
+}
+
+func (p *purge) run(ctx context.Context) (err error) {
+	if _, err := p.resource.scope(ctx); err != nil {
+		return err
+	}
+	tables := p.resource.tables
+	if p.now, err = tables.now(ctx); err != nil {
+		return err
+	}
+	for last := (record{Branch: Branch{Began: time.UnixMilli(0)}}); ; {
+		page, err := tables.page(ctx, last, p.now.Add(-p.opts.Keep), purgeBatch)
+		if err != nil || len(page) == 0 {
+			return err
 		}
 		last = page[len(page)-1]
-		var keys []tx.Branch
-		if keys, err = s.expired(ctx, page, prefix, now); err != nil {
-			break
+		keys, err := p.expired(ctx, page)
+		if err == nil {
+			err = tables.drop(ctx, keys)
 		}
-		if err = s.resource.tables.drop(ctx, keys); err == nil {
-			purged += len(keys)
+		if err != nil {
+			return err
 		}
+		p.count.Dropped += len(keys)
+		p.count.Kept += len(page) - len(keys)
 	}
-	return purged, fmt.Errorf("purge: %w", err)
 }
 
 // expired returns those of the records that nothing needs any more.
-func (s *Sweeper) expired(ctx context.Context, page []record, prefix string, now time.Time) ([]tx.Branch, error) {
+func (p *purge) expired(ctx context.Context, page []record) ([]tx.Branch, error) {
 	keys := make([]tx.Branch, len(page))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(purgeAsks)
 	for i, row := range page {
-		if row.ending != "" && now.Sub(row.ended) < s.opts.Keep {
+		if row.ending != "" && p.now.Sub(row.ended) < p.opts.Keep {
 			continue
 		}
 		group.Go(func() error {
-			verdict, err := s.ask(ctx, row.Branch)
-			over := verdict == tx.VerdictCommit || verdict == tx.VerdictAbort || verdict == tx.VerdictManual ||
-				verdict == tx.VerdictUnknown && now.Sub(row.Began) >= s.opts.KeepUnknown
-			switch {
+			switch over, err := p.over(ctx, row.Branch); {
 			case !over:
 				return err
 			case row.ending != "":
 				keys[i] = row.key
 				return nil
 			}
-			// A prepare that failed, and heard no more. Once barred, it goes in a later purge.
-			// If it is prepared after all, the bar leaves it to the sweep.
-			return s.resource.withBranch(ctx, prefix+string(row.key), func(b *branch, ctx context.Context) error {
-				_, err := b.bar(ctx, "its transaction ended without it")
-				return err
-			})
+			return p.bar(ctx, row.key)
 		})
 	}
 	err := group.Wait()
 	return slices.DeleteFunc(keys, func(key tx.Branch) bool { return key == "" }), err
+}
+
+// over reports whether b's transaction will call no more. One that can't be asked about is no
+// error yet. That may last, as when its result can't be read, and every purge would stop at the same row.
+func (p *purge) over(ctx context.Context, b Branch) (bool, error) {
+	switch verdict, err := p.ask(ctx, b); {
+	case err == nil:
+		return verdict == tx.VerdictCommit || verdict == tx.VerdictAbort || verdict == tx.VerdictManual ||
+			verdict == tx.VerdictUnknown && p.now.Sub(b.Began) >= p.opts.KeepUnknown, nil
+	case ctx.Err() != nil, errors.Is(err, tx.ErrNoServer):
+		return false, err
+	default:
+		p.first.Do(func() { p.unanswered = err })
+		return false, nil
+	}
+}
+
+// bar ends a prepare that failed, and heard no more, so that it goes in a later purge.
+// If it is prepared after all, the bar leaves it to the sweep.
+func (p *purge) bar(ctx context.Context, key tx.Branch) error {
+	ctx, cancel := context.WithTimeout(ctx, p.resource.timeout)
+	defer cancel()
+	b, err := p.resource.branch(ctx, key)
+	if err == nil {
+		_, err = b.bar(ctx, "its transaction ended without it")
+	}
+	return p.resource.explain(err)
 }

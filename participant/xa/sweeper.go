@@ -11,24 +11,27 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Asker learns how a transaction ended for one participant. An entente.Client is one.
-type Asker interface {
+// Coordinator is a sweeper's way to its transactions. An entente.Client is one.
+type Coordinator interface {
+	// Ask says what became of a participant's work. An error is no verdict.
 	Ask(ctx context.Context, ref tx.Ref, participant string) (tx.Verdict, error)
 }
 
-// SweepOptions describe a [Sweeper]. The zero value is safe.
-type SweepOptions struct {
-	// Unknown is told, on every pass, of a prepared branch whose outcome can't be learned:
-	// the verdict is [tx.VerdictUnknown] or [tx.VerdictManual]. The branch keeps its
-	// locks until it is settled, which Unknown may do with [Resource.Commit] or
-	// [Resource.Rollback]. The default logs a warning.
-	Unknown func(ctx context.Context, b Branch, verdict tx.Verdict)
-	// PresumeAbort rolls a branch back if its transaction is terminated or missing,
-	// in place of telling Unknown. If that transaction had decided to commit, this splits it.
+// SweeperOptions describe a [Sweeper]. The zero value is safe.
+type SweeperOptions struct {
+	// OnUnknown is told, on each pass, of a prepared branch whose transaction is missing or
+	// was terminated. It may return [tx.VerdictCommit] or [tx.VerdictAbort] to settle it;
+	// anything else leaves it waiting, with its locks. The default logs a warning.
+	OnUnknown func(ctx context.Context, b Branch) tx.Verdict
+	// PresumeAbort rolls such a branch back, in place of OnUnknown. If its transaction
+	// had decided to commit, this splits it.
 	PresumeAbort bool
-	// Error is told of a branch that could not be settled. [Sweeper.Run] also tells
-	// it, with the zero Branch, of a pass that failed. The default logs an error.
-	Error func(ctx context.Context, b Branch, err error)
+	// OnError is told, on each pass, of a branch that could not be settled, or that an operator
+	// took over and has left prepared. [Sweeper.Run] also tells it, with the zero Branch,
+	// of a pass that failed. The default logs an error.
+	OnError func(ctx context.Context, b Branch, err error)
+	// Logger defaults to [slog.Default].
+	Logger *slog.Logger
 
 	// Interval is the wait between the sweeps of [Sweeper.Run]. It defaults to 10 seconds.
 	Interval time.Duration
@@ -43,15 +46,18 @@ type SweepOptions struct {
 // Sweeper settles the branches that no coordinator will call again, and purges old
 // rows. Any number may run at once. Each namespace that uses the database needs one.
 type Sweeper struct {
-	resource *Resource
-	asker    Asker
-	opts     SweepOptions
+	resource    *Resource
+	coordinator Coordinator
+	opts        SweeperOptions
 }
 
-// NewSweeper returns a sweeper of r that asks asker.
-func NewSweeper(r *Resource, asker Asker, opts SweepOptions) (*Sweeper, error) {
-	if r == nil || asker == nil {
-		return nil, &tx.InvalidError{Problem: "a sweeper needs a resource, and a client to ask"}
+// NewSweeper returns a sweeper of r that asks c. It returns a [tx.InvalidError] for bad options.
+func NewSweeper(r *Resource, c Coordinator, opts SweeperOptions) (*Sweeper, error) {
+	switch {
+	case r == nil || c == nil:
+		return nil, &tx.InvalidError{Problem: "a sweeper needs a resource, and a coordinator to ask"}
+	case opts.PresumeAbort && opts.OnUnknown != nil:
+		return nil, &tx.InvalidError{Field: "PresumeAbort", Problem: "takes the place of OnUnknown: set one of them"}
 	}
 	err := errors.Join(notNegative("Interval", opts.Interval), notNegative("Keep", opts.Keep), notNegative("KeepUnknown", opts.KeepUnknown))
 	if err != nil {
@@ -61,25 +67,8 @@ func NewSweeper(r *Resource, asker Asker, opts SweepOptions) (*Sweeper, error) {
 	opts.Interval = cmp.Or(opts.Interval, 10*time.Second)
 	opts.Keep = cmp.Or(opts.Keep, day)
 	opts.KeepUnknown = max(cmp.Or(opts.KeepUnknown, 90*day), opts.Keep)
-	if opts.Unknown == nil {
-		opts.Unknown = func(ctx context.Context, b Branch, verdict tx.Verdict) {
-			logger(b).WarnContext(ctx, "a prepared branch holds its locks, and its outcome can't be learned: "+
-				"recover the transaction, or settle the branch by hand", "verdict", verdict)
-		}
-	}
-	if opts.Error == nil {
-		opts.Error = func(ctx context.Context, b Branch, err error) {
-			logger(b).ErrorContext(ctx, "sweep failed", "error", err)
-		}
-	}
-	return &Sweeper{resource: r, asker: asker, opts: opts}, nil
-}
-
-func logger(b Branch) *slog.Logger {
-	if b.Name == "" {
-		return slog.Default()
-	}
-	return slog.With("transaction", b.Transaction.ID, "participant", b.Participant, "branch", b.Name)
+	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	return &Sweeper{resource: r, coordinator: c, opts: opts}, nil
 }
 
 // Swept counts what one sweep did with the prepared branches that it found.
@@ -87,7 +76,7 @@ type Swept struct {
 	Committed, RolledBack int
 	// Left belong to an open transaction, or to another namespace.
 	Left int
-	// Unknown and Failed went to the handlers in [SweepOptions].
+	// Unknown are still in doubt, and Failed went to OnError.
 	Unknown, Failed int
 }
 
@@ -106,7 +95,7 @@ func (s *Sweeper) Sweep(ctx context.Context) (Swept, error) {
 		}
 		if err != nil {
 			count = &swept.Failed
-			s.opts.Error(ctx, b, err)
+			s.alarm(ctx, b, err)
 		}
 		*count++
 	}
@@ -118,25 +107,63 @@ func (s *Sweeper) settle(ctx context.Context, b Branch, swept *Swept) (*int, err
 	if b.Transaction.ID == "" {
 		return nil, errors.New("its row in entente_xa_branches is gone, so its transaction can't be asked: settle it by hand")
 	}
-	switch verdict, err := s.ask(ctx, b); {
-	case err != nil:
+	verdict, err := s.ask(ctx, b)
+	if err != nil {
 		return nil, err
-	case verdict == tx.VerdictOpen, verdict == tx.VerdictForeign:
+	}
+	if verdict == tx.VerdictUnknown {
+		verdict = s.presume(ctx, b)
+	}
+	switch verdict {
+	case tx.VerdictOpen, tx.VerdictForeign:
 		return &swept.Left, nil
-	case verdict == tx.VerdictCommit:
+	case tx.VerdictCommit:
 		return &swept.Committed, s.resource.Commit(ctx, b)
-	case verdict == tx.VerdictAbort, verdict == tx.VerdictUnknown && s.opts.PresumeAbort:
+	case tx.VerdictAbort:
 		return &swept.RolledBack, s.resource.Rollback(ctx, b)
+	case tx.VerdictManual:
+		return nil, errors.New("an operator took it out of its transaction's hands, and it is still prepared: settle it by hand")
 	default:
-		s.opts.Unknown(ctx, b, verdict)
 		return &swept.Unknown, nil
 	}
+}
+
+// presume returns the verdict on a transaction that the coordinator doesn't know.
+func (s *Sweeper) presume(ctx context.Context, b Branch) tx.Verdict {
+	switch {
+	case s.opts.PresumeAbort:
+		s.logger(b).WarnContext(ctx, "the transaction is missing or was terminated, and is presumed to have aborted")
+		return tx.VerdictAbort
+	case s.opts.OnUnknown == nil:
+		s.logger(b).WarnContext(ctx, "a prepared branch holds its locks, and its transaction is missing or was terminated: "+
+			"recover the transaction, or settle the branch by hand")
+	default:
+		if verdict := s.opts.OnUnknown(ctx, b); verdict == tx.VerdictCommit || verdict == tx.VerdictAbort {
+			return verdict
+		}
+	}
+	return tx.VerdictUnknown
+}
+
+func (s *Sweeper) alarm(ctx context.Context, b Branch, err error) {
+	if s.opts.OnError != nil {
+		s.opts.OnError(ctx, b, err)
+		return
+	}
+	s.logger(b).ErrorContext(ctx, "sweep failed", "error", err)
+}
+
+func (s *Sweeper) logger(b Branch) *slog.Logger {
+	if b.Name == "" {
+		return s.opts.Logger
+	}
+	return s.opts.Logger.With("transaction", b.Transaction.ID, "participant", b.Participant, "branch", b.Name)
 }
 
 func (s *Sweeper) ask(ctx context.Context, b Branch) (tx.Verdict, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.resource.timeout)
 	defer cancel()
-	verdict, err := s.asker.Ask(ctx, b.Transaction, b.Participant)
+	verdict, err := s.coordinator.Ask(ctx, b.Transaction, b.Participant)
 	if err != nil {
 		return "", fmt.Errorf("ask about transaction %s: %w", b.Transaction.ID, err)
 	}
@@ -158,7 +185,7 @@ func (s *Sweeper) Run(ctx context.Context) {
 func (s *Sweeper) repeat(ctx context.Context, interval time.Duration, pass func() error) {
 	for {
 		if err := pass(); err != nil && ctx.Err() == nil {
-			s.opts.Error(ctx, Branch{}, err)
+			s.alarm(ctx, Branch{}, err)
 		}
 		select {
 		case <-ctx.Done():

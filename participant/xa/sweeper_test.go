@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,12 +19,17 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
+var errUnreadable = errors.New("its result can't be read")
+
 // byID gives the verdict that a transaction's ID spells.
 type byID struct{}
 
 func (byID) Ask(_ context.Context, ref tx.Ref, _ string) (tx.Verdict, error) {
-	if ref.ID == "unreachable" {
+	switch ref.ID {
+	case "unreachable":
 		return "", tx.ErrNoServer
+	case "unreadable":
+		return "", errUnreadable
 	}
 	return tx.Verdict(ref.ID), nil
 }
@@ -31,14 +38,14 @@ type askFunc func() tx.Verdict
 
 func (f askFunc) Ask(context.Context, tx.Ref, string) (tx.Verdict, error) { return f(), nil }
 
-func (b *bank) sweeper(asker xa.Asker, opts xa.SweepOptions) *xa.Sweeper {
-	s, err := xa.NewSweeper(b.resource(xa.Options{}), asker, opts)
+func (b *bank) sweeper(c xa.Coordinator, opts xa.SweeperOptions) *xa.Sweeper {
+	s, err := xa.NewSweeper(b.resource(xa.Options{}), c, opts)
 	require.NoError(b.t, err)
 	return s
 }
 
-func (b *bank) sweep(asker xa.Asker, opts xa.SweepOptions) xa.Swept {
-	swept, err := b.sweeper(asker, opts).Sweep(b.t.Context())
+func (b *bank) sweep(c xa.Coordinator, opts xa.SweeperOptions) xa.Swept {
+	swept, err := b.sweeper(c, opts).Sweep(b.t.Context())
 	require.NoError(b.t, err)
 	return swept
 }
@@ -57,26 +64,35 @@ func TestSweepFollowsTheVerdict(t *testing.T) {
 		for account, id := range []string{"commit", "abort", "open", "foreign", "unknown", "manual", "unreachable"} {
 			newPart(t, id, change{account, -10}).want(h, prepare, done)
 		}
-		var reported []xa.Branch
-		opts := xa.SweepOptions{
-			Unknown: func(_ context.Context, b xa.Branch, verdict tx.Verdict) {
-				assert.EqualValues(t, b.Transaction.ID, verdict)
-				reported = append(reported, b)
-			},
-			Error: func(_ context.Context, b xa.Branch, err error) {
-				assert.EqualValues(t, "unreachable", b.Transaction.ID)
-				assert.ErrorIs(t, err, tx.ErrNoServer)
-			},
+		var inDoubt []xa.Branch
+		failures, learnt := map[tx.ID]error{}, tx.VerdictOpen
+		opts := xa.SweeperOptions{
+			OnUnknown: func(_ context.Context, b xa.Branch) tx.Verdict { inDoubt = append(inDoubt, b); return learnt },
+			OnError:   func(_ context.Context, b xa.Branch, err error) { failures[b.Transaction.ID] = err },
 		}
-		assert.Equal(t, xa.Swept{Committed: 1, RolledBack: 1, Left: 2, Unknown: 2, Failed: 1}, b.sweep(byID{}, opts))
-		assert.ElementsMatch(t, []tx.ID{"unknown", "manual"}, ids(reported))
+		assert.Equal(t, xa.Swept{Committed: 1, RolledBack: 1, Left: 2, Unknown: 1, Failed: 2}, b.sweep(byID{}, opts))
+		assert.Equal(t, []tx.ID{"unknown"}, ids(inDoubt))
+		assert.ErrorIs(t, failures["unreachable"], tx.ErrNoServer)
+		assert.ErrorContains(t, failures["manual"], "by hand")
 		assert.Equal(t, []int{opening - 10, opening}, []int{b.balance(0), b.balance(1)})
 
-		opts.PresumeAbort = true
-		assert.Equal(t, xa.Swept{RolledBack: 1, Left: 2, Unknown: 1, Failed: 1}, b.sweep(byID{}, opts))
-		assert.ElementsMatch(t, []tx.ID{"open", "foreign", "manual", "unreachable"}, ids(b.prepared()))
+		learnt = tx.VerdictCommit
+		assert.Equal(t, xa.Swept{Committed: 1, Left: 2, Failed: 2}, b.sweep(byID{}, opts))
+		assert.Equal(t, opening-10, b.balance(4))
 
-		r, manual := b.resource(xa.Options{}), reported[2]
+		newPart(t, "unknown", change{4, -10}).want(h, prepare, done)
+		var log strings.Builder
+		opts = xa.SweeperOptions{Logger: slog.New(slog.NewTextHandler(&log, nil))}
+		assert.Equal(t, xa.Swept{Left: 2, Unknown: 1, Failed: 2}, b.sweep(byID{}, opts))
+		assert.Regexp(t, "WARN.*transaction=unknown", log.String())
+		assert.Regexp(t, "ERROR.*transaction=manual", log.String())
+		opts.PresumeAbort = true
+		assert.Equal(t, xa.Swept{RolledBack: 1, Left: 2, Failed: 2}, b.sweep(byID{}, opts))
+		assert.Equal(t, opening-10, b.balance(4))
+		left := b.prepared()
+		require.ElementsMatch(t, []tx.ID{"open", "foreign", "manual", "unreachable"}, ids(left))
+
+		r, manual := b.resource(xa.Options{}), left[slices.Index(ids(left), "manual")]
 		require.NoError(t, r.Commit(t.Context(), manual))
 		assert.Equal(t, opening-10, b.balance(5))
 		assert.Equal(t, tx.HeuristicCommit, tx.AnswerOf(r.Rollback(t.Context(), manual)).Heuristic)
@@ -88,7 +104,7 @@ func TestSweepReportsWhatItCannotSettle(t *testing.T) {
 	onBoth(t, func(t *testing.T, e engine) {
 		b := e.bank(t)
 		var failure error
-		opts := xa.SweepOptions{PresumeAbort: true, Error: func(_ context.Context, _ xa.Branch, err error) { failure = err }}
+		opts := xa.SweeperOptions{PresumeAbort: true, OnError: func(_ context.Context, _ xa.Branch, err error) { failure = err }}
 
 		newPart(t, "meddled", debit).want(b.replica(), prepare, done)
 		meddler := askFunc(func() tx.Verdict { b.byHand(b.rollback); return tx.VerdictCommit })
@@ -99,7 +115,13 @@ func TestSweepReportsWhatItCannotSettle(t *testing.T) {
 		b.exec("DELETE FROM entente_xa_branches")
 		assert.Equal(t, xa.Swept{Failed: 1}, b.sweep(byID{}, opts))
 		assert.ErrorContains(t, failure, "by hand")
-		assert.Len(t, b.prepared(), 1)
+		require.Len(t, b.prepared(), 1)
+		r, nameless := b.resource(xa.Options{}), b.prepared()[0]
+		for range 2 {
+			require.NoError(t, r.Commit(t.Context(), nameless))
+		}
+		assert.Equal(t, tx.HeuristicCommit, tx.AnswerOf(r.Rollback(t.Context(), nameless)).Heuristic)
+		b.holds(opening - 10)
 	})
 }
 
@@ -108,7 +130,7 @@ func TestSweeperLoop(t *testing.T) {
 		b := e.bank(t)
 		var ended atomic.Bool
 		asked := make(chan struct{}, 1)
-		asker := askFunc(func() tx.Verdict {
+		c := askFunc(func() tx.Verdict {
 			if ended.Load() {
 				return tx.VerdictCommit
 			}
@@ -118,7 +140,7 @@ func TestSweeperLoop(t *testing.T) {
 			}
 			return tx.VerdictOpen
 		})
-		s := b.sweeper(asker, xa.SweepOptions{Interval: 20 * time.Millisecond, Keep: time.Millisecond})
+		s := b.sweeper(c, xa.SweeperOptions{Interval: 20 * time.Millisecond, Keep: time.Millisecond})
 		ctx, stop := context.WithCancel(t.Context())
 		var running sync.WaitGroup
 		running.Go(func() { s.Run(ctx) })
@@ -130,8 +152,11 @@ func TestSweeperLoop(t *testing.T) {
 		running.Wait()
 		b.holds(opening - 10)
 
-		_, err := xa.NewSweeper(b.resource(xa.Options{}), byID{}, xa.SweepOptions{Keep: -1})
-		assert.ErrorIs(t, err, tx.ErrInvalid)
+		wait := func(context.Context, xa.Branch) tx.Verdict { return tx.VerdictUnknown }
+		for _, opts := range []xa.SweeperOptions{{Keep: -1}, {PresumeAbort: true, OnUnknown: wait}} {
+			_, err := xa.NewSweeper(b.resource(xa.Options{}), byID{}, opts)
+			assert.ErrorIs(t, err, tx.ErrInvalid)
+		}
 	})
 }
 
@@ -148,9 +173,9 @@ func TestPurgeKeepsWhatIsNeeded(t *testing.T) {
 		}
 		purge := func(want int, left ...string) {
 			t.Helper()
-			purged, err := b.sweeper(byID{}, xa.SweepOptions{}).Purge(t.Context())
+			purged, err := b.sweeper(byID{}, xa.SweeperOptions{}).Purge(t.Context())
 			require.NoError(t, err)
-			assert.Equal(t, want, purged)
+			assert.Equal(t, want, purged.Dropped)
 			assert.ElementsMatch(t, left, b.strings("SELECT transaction_id FROM entente_xa_branches"))
 		}
 		parts := map[string]part{}
@@ -188,9 +213,24 @@ func TestPurgeKeepsWhatIsNeeded(t *testing.T) {
 
 		newPart(t, "unreachable", debit).want(h, rollback, done)
 		age(100)
-		_, err := b.sweeper(byID{}, xa.SweepOptions{}).Purge(t.Context())
+		_, err := b.sweeper(byID{}, xa.SweeperOptions{}).Purge(t.Context())
 		require.ErrorIs(t, err, tx.ErrNoServer)
 		assert.Contains(t, b.strings("SELECT transaction_id FROM entente_xa_branches"), "unreachable")
+	})
+}
+
+func TestPurgeGoesOnPastATransactionThatCannotBeAsked(t *testing.T) {
+	onBoth(t, func(t *testing.T, e engine) {
+		b := e.bank(t)
+		h := b.replica()
+		for _, id := range []string{"unreadable", "abort", "abort"} {
+			newPart(t, id, debit).want(h, rollback, done)
+		}
+		b.exec("UPDATE entente_xa_branches SET began_ms = 1", "UPDATE entente_xa_endings SET ended_ms = 1")
+		purged, err := b.sweeper(byID{}, xa.SweeperOptions{}).Purge(t.Context())
+		require.ErrorIs(t, err, errUnreadable)
+		assert.Equal(t, xa.Purged{Dropped: 2, Kept: 1}, purged)
+		assert.Equal(t, []string{"unreadable"}, b.strings("SELECT transaction_id FROM entente_xa_branches"))
 	})
 }
 

@@ -134,7 +134,7 @@ func TestPurgeAsksTheCoordinator(t *testing.T) {
 	_, err = w.db.ExecContext(w.context(), "UPDATE entente_journal SET updated_ms = 1")
 	require.NoError(t, err)
 
-	purged, err := w.journal.Purge(w.context(), participant.PurgeOptions{Coordinator: w.client, PresumeEnded: true})
+	purged, err := w.journal.Purge(w.context(), participant.PurgeOptions{Coordinator: w.client, KeepUnknown: time.Hour})
 	require.NoError(t, err)
 	require.Equal(t, participant.Purged{Dropped: 1, Kept: 1}, purged)
 	_, err = open.Cancel(w.context())

@@ -64,9 +64,12 @@ func run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	sweeper, err := xa.NewSweeper(resource, entente.NewClient(lazy, entente.ClientOptions{}), xa.SweepOptions{
+	sweeper, err := xa.NewSweeper(resource, entente.NewClient(lazy, entente.ClientOptions{}), xa.SweeperOptions{
 		Interval: 3 * time.Second,
-		Unknown:  func(_ context.Context, b xa.Branch, v tx.Verdict) { fmt.Println("in doubt:", b.Transaction.ID, v) },
+		OnUnknown: func(_ context.Context, b xa.Branch) tx.Verdict {
+			fmt.Println("in doubt:", b.Transaction.ID)
+			return tx.VerdictUnknown
+		},
 	})
 	if err != nil {
 		return err
