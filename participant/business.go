@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"encoding/json"
 
+	"github.com/entente-tx/entente/internal/typed"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -64,7 +65,7 @@ func (b business[D, R]) serve(ctx context.Context, j *Journal, call tx.Call) tx.
 func (b business[D, R]) work(verb tx.Verb, raw json.RawMessage) work {
 	w := work{outside: b.outside, resultless: resultless[R]()}
 	w.first = func(ctx context.Context, t *sql.Tx, e *entry) error {
-		data, err := dataOf[D](raw)
+		data, err := typed.Data[D](raw)
 		if err != nil {
 			return err
 		}
@@ -87,18 +88,11 @@ func (b business[D, R]) work(verb tx.Verb, raw json.RawMessage) work {
 	}
 	if b.release != nil {
 		w.release = func(ctx context.Context, t *sql.Tx) error {
-			if data, err := dataOf[D](raw); err == nil {
+			if data, err := typed.Data[D](raw); err == nil {
 				return b.release(ctx, t, data, nil)
 			}
 			return nil // no business code can have run on such data
 		}
 	}
 	return w
-}
-
-func decode[D, R any](raw json.RawMessage, e entry) (data D, result R, err error) {
-	if data, err = dataOf[D](raw); err == nil {
-		result, err = resultOf[R](e)
-	}
-	return data, result, err
 }

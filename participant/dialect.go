@@ -3,8 +3,9 @@ package participant
 import (
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 )
 
 // Dialect is a kind of database. The program imports its driver; this package imports none.
@@ -22,14 +23,7 @@ func (d Dialect) bind(statement string) string {
 	if d != PostgreSQL {
 		return statement
 	}
-	var out strings.Builder
-	for i, part := range strings.Split(statement, "?") {
-		if i > 0 {
-			out.WriteString("$" + strconv.Itoa(i))
-		}
-		out.WriteString(part)
-	}
-	return out.String()
+	return sqltext.Numbered(statement)
 }
 
 // quote makes a checked name safe to use even if it is a keyword.

@@ -10,6 +10,8 @@
 // [TwoPhase], its work may be outside the journal's database. [Middleware], [Transport]
 // and [Propagator] carry the transaction to it.
 //
+// A database that holds its locks until an atomic transaction's outcome needs no journal: see package xa.
+//
 // The caller's duties:
 //
 //  1. Create the tables with [Migrate] or [Schema], and then [Open] the journal.

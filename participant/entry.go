@@ -5,10 +5,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"regexp"
-	"strings"
 	"time"
 
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -59,11 +58,9 @@ type entry struct {
 	updated     int64  // Unix milliseconds
 }
 
-var branchPattern = regexp.MustCompile(`^[0-9a-f]{32}$`)
-
 // entryFor returns the row that call would begin.
 func entryFor(call tx.Call) (entry, error) {
-	if !branchPattern.MatchString(string(call.Branch)) {
+	if !sqltext.IsBranch(call.Branch) {
 		return entry{}, tx.Refuse("the call's branch, %.40q, is not 32 hexadecimal digits: make it with tx.Ref.Branch", call.Branch)
 	}
 	return entry{branch: call.Branch, ref: call.Transaction, participant: call.Participant}, nil
@@ -100,18 +97,13 @@ func (j *Journal) insertIfAbsent(row string) string {
 func (e entry) values() []any {
 	const nameSize = 255
 	return []any{
-		string(e.branch), string(e.state), e.result, storable(e.reason, reasonSize),
-		storable(e.ref.Namespace, nameSize), storable(string(e.ref.ID), nameSize), storable(e.ref.Incarnation, nameSize),
-		storable(e.participant, nameSize), e.runtime, e.saved, time.Now().UnixMilli(),
+		string(e.branch), string(e.state), e.result, sqltext.Storable(e.reason, reasonSize),
+		sqltext.Storable(e.ref.Namespace, nameSize), sqltext.Storable(string(e.ref.ID), nameSize), sqltext.Storable(e.ref.Incarnation, nameSize),
+		sqltext.Storable(e.participant, nameSize), e.runtime, e.saved, time.Now().UnixMilli(),
 	}
 }
 
 const reasonSize = 4096
-
-// storable returns what every database takes of s. It leaves valid names as they are.
-func storable(s string, size int) string {
-	return strings.ReplaceAll(strings.ToValidUTF8(s[:min(len(s), size)], "?"), "\x00", "?")
-}
 
 type scanner interface{ Scan(into ...any) error }
 
@@ -133,7 +125,7 @@ func (j *Journal) insert(ctx context.Context, t *sql.Tx, e entry) (bool, error) 
 
 func (j *Journal) update(ctx context.Context, t *sql.Tx, e entry) error {
 	_, err := t.ExecContext(ctx, j.updateSQL,
-		string(e.state), e.result, storable(e.reason, reasonSize), e.runtime, e.saved, time.Now().UnixMilli(), string(e.branch))
+		string(e.state), e.result, sqltext.Storable(e.reason, reasonSize), e.runtime, e.saved, time.Now().UnixMilli(), string(e.branch))
 	if err != nil {
 		return fmt.Errorf("writing the journal: %w", err)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/entente-tx/entente/internal/machine"
 	"github.com/entente-tx/entente/internal/wsba"
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -29,23 +30,7 @@ type notes struct {
 	Unreported bool `json:"unreported,omitempty"`
 }
 
-// report is what a participant tells the coordinator in some state.
-type report struct {
-	message tx.Message
-	input   machine.Input // that leads to the state
-	ack     machine.Input // that then ends the participant, if one does
-}
-
 var (
-	reportCompleted      = report{tx.Completed, wsba.HasCompleted, ""}
-	reportExit           = report{tx.Exit, wsba.Exit, wsba.Exited}
-	reportFail           = report{tx.Fail, wsba.Fail, wsba.Failed}
-	reportCannotComplete = report{tx.CannotComplete, wsba.CannotComplete, wsba.NotCompleted}
-
-	reports = map[machine.State]report{
-		wsba.Completed: reportCompleted, wsba.Exiting: reportExit, wsba.NotCompleting: reportCannotComplete,
-		wsba.FailingActive: reportFail, wsba.FailingCompleting: reportFail, wsba.FailingCanceling: reportFail,
-	}
 	// carriedOut is the answer to each order, once business code has followed it.
 	carriedOut = map[machine.State]machine.Input{
 		wsba.Closing: wsba.Closed, wsba.Compensating: wsba.Compensated, wsba.Canceling: wsba.Canceled,
@@ -133,6 +118,20 @@ func (r record) stands() bool {
 // ownsCompletion reports whether it is for the participant to say when it has completed.
 func (r record) ownsCompletion() bool { return r.Machine.Protocol == tx.ParticipantCompletion }
 
+// leave ends a working participant's hope of completing. It need not tell a coordinator that is waiting for its answer.
+func (r *record) leave(how report, reason string, tell bool) {
+	r.step(how.input)
+	r.reason, r.Unreported = reason, tell
+}
+
+// refusal returns why the participant could not complete, if that is how it stands.
+func (r record) refusal() error {
+	if r.Machine.State == wsba.NotCompleting || r.Machine.Ending == wsba.NotCompleted {
+		return &tx.RefusalError{Reason: r.reason}
+	}
+	return nil
+}
+
 // describe says how the participant stands, for an error's text.
 func (r record) describe() string {
 	how := string(r.Machine.State)
@@ -179,7 +178,7 @@ func (e *engine) edit(ctx context.Context, r record, fn func(*sql.Tx, *record) e
 // load returns a branch's record, or [tx.ErrNotFound].
 func (e *engine) load(ctx context.Context, branch tx.Branch) (record, error) {
 	var row entry
-	if branchPattern.MatchString(string(branch)) {
+	if sqltext.IsBranch(branch) {
 		var err error
 		if row, err = e.journal.read(ctx, branch); err != nil {
 			return record{}, err

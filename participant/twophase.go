@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/entente-tx/entente/internal/typed"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -62,7 +63,7 @@ func (p TwoPhase[D, R]) Runtime(j *Journal, o RuntimeOptions) (*Runtime[D, R], e
 }
 
 func (p TwoPhase[D, R]) prepare(ctx context.Context, r *record) error {
-	data, err := dataOf[D](r.Data)
+	data, err := typed.Data[D](r.Data)
 	if err != nil {
 		return err
 	}
@@ -102,7 +103,7 @@ func (p TwoPhase[D, R]) drop(ctx context.Context, r record) error {
 			return fmt.Errorf("rolling back change %s: %w", r.Change, err)
 		}
 	}
-	if data, err := dataOf[D](r.Data); err == nil && p.Cancel != nil {
+	if data, err := typed.Data[D](r.Data); err == nil && p.Cancel != nil {
 		return p.Cancel(ctx, data)
 	}
 	return nil

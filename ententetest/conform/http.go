@@ -37,9 +37,7 @@ func Endpoints(client *http.Client, step tx.Step) tx.Handler {
 		Kind: tx.Saga, Verbs: make(map[tx.Verb]tx.HandlerFunc),
 		NotIdempotent: step.Idempotent != nil && !*step.Idempotent, NoUndo: step.Undo.URL == tx.NoUndo,
 	}
-	for verb, to := range map[tx.Verb]tx.Endpoint{
-		tx.VerbDo: step.Do, tx.VerbConfirm: step.Confirm, tx.VerbCancel: step.Cancel, tx.VerbUndo: step.Undo, tx.VerbRecover: step.Recover,
-	} {
+	for verb, to := range step.Endpoints {
 		if to.URL != "" && to.URL != tx.NoUndo {
 			h.Verbs[verb] = remote(client, tx.Saga, to)
 		}

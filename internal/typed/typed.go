@@ -1,4 +1,3 @@
-// Package typed turns a participant's typed functions into [tx.HandlerFunc]s.
 package typed
 
 import (
@@ -9,15 +8,22 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Serve decodes a call's data and result, and passes them to fn. Data of the wrong
-// shape is refused, as no repeat can mend it.
+// Data decodes a call's data. Data of the wrong shape is refused, as no repeat can mend it.
+func Data[D any](raw json.RawMessage) (data D, err error) {
+	if err := decode(raw, &data); err != nil {
+		return data, tx.Refuse("the data is not a %T: %v", data, err)
+	}
+	return data, nil
+}
+
+// Serve decodes a call's data and result, and passes them to fn.
 func Serve[D, R any](fn func(ctx context.Context, data D, result *R) tx.Answer) tx.HandlerFunc {
 	return func(ctx context.Context, call tx.Call) tx.Answer {
-		var data D
-		var result *R
-		if err := decode(call.Data, &data); err != nil {
-			return tx.AnswerOf(tx.Refuse("the data is not a %T: %v", data, err))
+		data, err := Data[D](call.Data)
+		if err != nil {
+			return tx.AnswerOf(err)
 		}
+		var result *R
 		if err := decode(call.Result, &result); err != nil {
 			return tx.AnswerOf(tx.Refuse("the result is not a %T: %v", result, err))
 		}

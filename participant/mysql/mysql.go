@@ -9,6 +9,7 @@ import (
 
 	gomysql "github.com/go-sql-driver/mysql"
 
+	"github.com/entente-tx/entente/participant/internal/dialect"
 	"github.com/entente-tx/entente/participant/xa"
 	"github.com/entente-tx/entente/tx"
 )
@@ -37,7 +38,7 @@ func Open(dsn string, opts xa.Options) (*xa.Resource, error) {
 // OpenConnector is [Open] for a connector from the driver's NewConnector, which can
 // add TLS settings or credentials that change.
 func OpenConnector(connector driver.Connector, opts xa.Options) (*xa.Resource, error) {
-	return xa.New(sessions{connector}, new(mysql), opts)
+	return dialect.Open[xa.Resource](sessions{connector}, new(mysql), opts)
 }
 
 // sessions makes connections that commit each statement outside a branch and, on

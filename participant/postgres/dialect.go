@@ -8,12 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/entente-tx/entente/participant/internal/dialect"
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 )
 
 // SQLSTATE codes, from appendix A of the manual.
@@ -36,18 +36,10 @@ type postgres struct{}
 
 func (postgres) Statements() dialect.Statements {
 	return dialect.Statements{
-		Bind:      bind,
+		Bind:      sqltext.Numbered,
 		InsertNew: func(into string) string { return "INSERT " + into + " ON CONFLICT DO NOTHING" },
 		Now:       "(extract(epoch FROM clock_timestamp()) * 1000)::bigint",
 	}
-}
-
-func bind(query string) string {
-	parts := strings.Split(query, "?")
-	for i := 1; i < len(parts); i++ {
-		parts[i] = "$" + strconv.Itoa(i) + parts[i]
-	}
-	return strings.Join(parts, "")
 }
 
 func (postgres) Migrate(ctx context.Context, db *sql.DB) error {

@@ -7,6 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 
+	"github.com/entente-tx/entente/participant/internal/dialect"
 	"github.com/entente-tx/entente/participant/xa"
 	"github.com/entente-tx/entente/tx"
 )
@@ -31,5 +32,5 @@ func Open(dsn string, opts xa.Options) (*xa.Resource, error) {
 // OpenConnector is [Open] for a connector from pgx's stdlib.GetConnector, which
 // can add tracing or credentials that change.
 func OpenConnector(connector driver.Connector, opts xa.Options) (*xa.Resource, error) {
-	return xa.New(connector, postgres{}, opts)
+	return dialect.Open[xa.Resource](connector, postgres{}, opts)
 }

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/entente-tx/entente/internal/typed"
 	"github.com/entente-tx/entente/participant/internal/dialect"
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -29,11 +29,13 @@ var ErrReadOnly = errors.New("read-only")
 func Handler[D any](r *Resource, work func(ctx context.Context, q Querier, data D) error) tx.Handler {
 	return tx.Handler{Kind: tx.Atomic, Verbs: map[tx.Verb]tx.HandlerFunc{
 		tx.VerbPrepare: func(ctx context.Context, call tx.Call) tx.Answer {
-			return typed.Serve(func(ctx context.Context, data D, _ *struct{}) tx.Answer {
-				return r.serve(ctx, call, func(ctx context.Context, b *branch) (tx.Answer, error) {
-					return b.prepare(ctx, call, func(q Querier) error { return work(ctx, q, data) })
-				})
-			})(ctx, call)
+			data, err := typed.Data[D](call.Data)
+			if err != nil {
+				return tx.AnswerOf(err)
+			}
+			return r.serve(ctx, call, func(ctx context.Context, b *branch) (tx.Answer, error) {
+				return b.prepare(ctx, call, func(q Querier) error { return work(ctx, q, data) })
+			})
 		},
 		// These two leave the data alone, so that data of the wrong shape can't hold up a decision.
 		tx.VerbCommit: func(ctx context.Context, call tx.Call) tx.Answer {
@@ -74,11 +76,9 @@ func (r *Resource) serve(ctx context.Context, call tx.Call, verb func(context.Co
 	return answer
 }
 
-var keyPattern = regexp.MustCompile(`^[0-9a-f]{32}$`)
-
 // validate keeps out what the tables or a branch's name could not hold exactly.
 func validate(call tx.Call) error {
-	if !keyPattern.MatchString(string(call.Branch)) {
+	if !sqltext.IsBranch(call.Branch) {
 		return fmt.Errorf("the branch %q is not 32 hexadecimal digits", call.Branch)
 	}
 	for _, s := range []string{call.Transaction.Namespace, call.Transaction.Incarnation, call.Participant} {

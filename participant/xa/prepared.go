@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -41,7 +42,7 @@ func (r *Resource) Prepared(ctx context.Context) ([]Branch, error) {
 
 func keyOf(name, prefix string) (tx.Branch, bool) {
 	key, ours := strings.CutPrefix(name, prefix)
-	return tx.Branch(key), ours && keyPattern.MatchString(key)
+	return tx.Branch(key), ours && sqltext.IsBranch(tx.Branch(key))
 }
 
 // Commit commits a branch that [Resource.Prepared] or a [Sweeper] gave, without asking

@@ -30,7 +30,8 @@ type Options struct {
 
 const controlConns = 8
 
-// Resource is one database that takes part in atomic transactions. It is safe for concurrent use.
+// Resource is one database that takes part in atomic transactions. Get one from Open
+// in package postgres or mysql. It is safe for concurrent use.
 type Resource struct {
 	dialect dialect.Dialect
 	// work runs the user's SQL, which may wait for locks. control runs all else, and never waits for one.
@@ -42,8 +43,9 @@ type Resource struct {
 	prefix atomic.Pointer[string]
 }
 
-// New is for the packages postgres and mysql. Call their Open instead.
-func New(connector driver.Connector, d dialect.Dialect, opts Options) (*Resource, error) {
+func init() { dialect.Provide(open) }
+
+func open(connector driver.Connector, d dialect.Dialect, opts Options) (*Resource, error) {
 	r := &Resource{dialect: d, timeout: cmp.Or(opts.Timeout, time.Minute)}
 	switch opts.Isolation {
 	case sql.LevelDefault:

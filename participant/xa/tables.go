@@ -4,11 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/participant/internal/dialect"
+	"github.com/entente-tx/entente/participant/internal/sqltext"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -75,7 +75,7 @@ func (t tables) amend(ctx context.Context, conn *sql.Conn, key tx.Branch, ending
 }
 
 func storable(reason string) string {
-	return text.Clip(strings.ReplaceAll(strings.ToValidUTF8(reason, "\uFFFD"), "\x00", "\uFFFD"), tx.MaxReason)
+	return sqltext.Storable(text.Clip(reason, tx.MaxReason), tx.MaxReason)
 }
 
 func inserted(result sql.Result, err error) (bool, error) {

@@ -1,4 +1,3 @@
-// Package setup is the wiring that the examples share.
 package setup
 
 import (

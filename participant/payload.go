@@ -10,16 +10,6 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// dataOf decodes a call's data. Data of the wrong shape is refused, as no repeat can mend it.
-func dataOf[D any](raw json.RawMessage) (data D, err error) {
-	if len(raw) > 0 {
-		if err := json.Unmarshal(raw, &data); err != nil {
-			return data, tx.Refuse("the data is not a %T: %v", data, err)
-		}
-	}
-	return data, nil
-}
-
 // resultOf decodes a recorded result. Failing to is no refusal: another build may read it.
 func resultOf[R any](e entry) (result R, err error) {
 	if e.result != "" {
@@ -28,6 +18,14 @@ func resultOf[R any](e entry) (result R, err error) {
 		}
 	}
 	return result, nil
+}
+
+// decode returns what a later verb's business code gets.
+func decode[D, R any](raw json.RawMessage, e entry) (data D, result R, err error) {
+	if data, err = typed.Data[D](raw); err == nil {
+		result, err = resultOf[R](e)
+	}
+	return data, result, err
 }
 
 // resultless reports whether R is like struct{}, and so is not worth storing.
