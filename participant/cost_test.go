@@ -83,7 +83,7 @@ func TestFirstDoAddsOneStatement(t *testing.T) {
 		require.Equal(t, "BEGIN INSERT SELECT UPDATE UPDATE", sent(), "a later verb adds three")
 
 		outside := sell
-		outside.Outside = true
+		outside.Outside, outside.UndoResult = true, mover[*receipt]("sold", "free")
 		newBranch(1).expect(t, outside.Handler(j), tx.VerbDo, tx.AnswerDone)
 		require.Equal(t, "BEGIN INSERT UPDATE SELECT UPDATE", sent(), "outside effects and a result add two")
 	})
