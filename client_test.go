@@ -205,7 +205,7 @@ func TestListAndHistory(t *testing.T) {
 					require.NoError(t, e.temporal.TerminateWorkflow(ctx, string(id), "", "test"))
 				}
 			}
-			_, err = e.Transaction("recovered").Recover(ctx, entente.Repair{By: "ops"})
+			_, err = e.Transaction("recovered").Recover(ctx, entente.RepairOptions{By: "ops"})
 			require.NoError(t, err)
 
 			lists := func(opts entente.ListOptions, want ...string) {

@@ -42,7 +42,7 @@ func newEnv(tb testing.TB, temporal *testenv.Temporal) *env {
 	tb.Helper()
 	e := &env{temporal: temporal.Dial(tb, client.Options{Namespace: temporal.NewNamespace(tb)}), answers: map[string]tx.Answer{}}
 	e.Client = entente.NewClient(e.temporal, entente.ClientOptions{})
-	handler := func(kind tx.Kind, verbs ...tx.Verb) entente.Option {
+	handler := func(kind tx.Kind, verbs ...tx.Verb) entente.RegisterOption {
 		h := tx.Handler{Kind: kind, Verbs: map[tx.Verb]tx.HandlerFunc{}}
 		for _, verb := range verbs {
 			h.Verbs[verb] = e.serve

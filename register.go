@@ -1,7 +1,6 @@
 package entente
 
 import (
-	"context"
 	"fmt"
 
 	"github.com/entente-tx/entente/activities"
@@ -15,15 +14,19 @@ type Registry interface {
 	activities.Registry
 }
 
-// Option is a setting of [Register].
-type Option func(*activities.Options)
+// RegisterOption is a setting of [Register]: a [Participant], or [HTTP].
+type RegisterOption interface{ apply(*activities.Options) }
+
+type registerOption func(*activities.Options)
+
+func (f registerOption) apply(o *activities.Options) { f(o) }
 
 // Register makes w a coordinator, and a host to Go participants. Call it once, before
 // the worker starts. Like the SDK's own registration, it panics on a mistake.
-func Register(w Registry, opts ...Option) {
+func Register(w Registry, opts ...RegisterOption) {
 	options := activities.Options{Participants: make(map[string]tx.Handler)}
 	for _, opt := range opts {
-		opt(&options)
+		opt.apply(&options)
 	}
 	workflows.Register(w)
 	activities.Register(w, options)
@@ -32,8 +35,8 @@ func Register(w Registry, opts ...Option) {
 // Participant serves a Go participant under the given name. Its handler comes from
 // ba.Handler, at.Handler, a saga step's Handler method, or package participant. All
 // workers on one task queue must serve the same participants.
-func Participant(name string, handler tx.Handler) Option {
-	return func(o *activities.Options) {
+func Participant(name string, handler tx.Handler) RegisterOption {
+	return registerOption(func(o *activities.Options) {
 		if _, taken := o.Participants[name]; taken {
 			panic(fmt.Sprintf("entente: participant %q is registered twice", name))
 		}
@@ -41,14 +44,10 @@ func Participant(name string, handler tx.Handler) Option {
 			panic(fmt.Sprintf("entente: participant %q: %v", name, err))
 		}
 		o.Participants[name] = handler
-	}
+	})
 }
 
 // HTTP says how the worker calls HTTP participants. Without it they must be on loopback.
-func HTTP(opts activities.HTTPOptions) Option {
-	return func(o *activities.Options) { o.HTTP = opts }
+func HTTP(opts activities.HTTPOptions) RegisterOption {
+	return registerOption(func(o *activities.Options) { o.HTTP = opts })
 }
-
-// CallFrom returns the call that a participant, or an activity run as a saga step, is
-// serving. Its Key and Branch are what make the effect happen once.
-func CallFrom(ctx context.Context) (tx.Call, bool) { return activities.CallFrom(ctx) }

@@ -65,18 +65,3 @@ func (c *courier) watch(ctx context.Context, q wire.Question) (wire.Fate, error)
 	}
 	return wire.Fate{Verdict: tx.VerdictOpen}, nil
 }
-
-// CallFrom returns the call being served: by a [tx.Handler], or by one of the user's
-// own activities that a saga runs as a step. In the latter it has no data or result.
-func CallFrom(ctx context.Context) (tx.Call, bool) {
-	if call, ok := tx.CallFrom(ctx); ok || !activity.IsActivity(ctx) {
-		return call, ok
-	}
-	info := activity.GetInfo(ctx)
-	id, ok := wire.ParseStepID(info.ActivityID)
-	if !ok {
-		return tx.Call{}, false
-	}
-	ref := tx.Ref{ID: tx.ID(info.WorkflowExecution.ID), Incarnation: id.Incarnation}
-	return tx.Call{Transaction: ref, Participant: id.Step, Verb: id.Verb, Branch: ref.Branch(id.Step, id.Round), Hold: id.Hold}, true
-}

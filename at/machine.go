@@ -8,8 +8,7 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Machine returns the coordinator's rules. It is for Entente's own driver.
-func Machine() machine.Protocol { return coordinator{} }
+func init() { machine.Protocols.Atomic = coordinator{} }
 
 type coordinator struct{}
 
@@ -113,14 +112,14 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 	switch {
 	case reply.Kind == tx.AnswerDone, reply.Kind == tx.AnswerRefused && reply.Heuristic == agreeing:
 		move(p, message)
-		p.Damage = ""
+		p.Heuristic = ""
 		p.End(ending)
 	case p.Protocol == tx.Volatile:
 		move(p, wsat.ParticipantAbandoned)
-		p.Damage = reply.Heuristic
+		p.Heuristic = reply.Heuristic
 		p.End(tx.EndAbandoned)
 	default:
-		p.FailedIn, p.Damage = p.State, reply.Heuristic
+		p.FailedIn, p.Heuristic = p.State, reply.Heuristic
 		p.Park(verb)
 	}
 }

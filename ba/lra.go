@@ -21,8 +21,7 @@ import (
 // that fails neither aborts it nor holds up the others.
 type lra struct{}
 
-// LRA returns the policy for an LRA.
-func (coordinator) LRA() machine.LRAPolicy { return lra{} }
+func init() { machine.Protocols.LRA = lra{} }
 
 func (lra) Declare(*machine.Transaction, tx.Plan) error { return nil }
 
@@ -82,7 +81,7 @@ func (lra) Answer(_ *machine.Transaction, p *machine.Party, verb tx.Verb, reply 
 		exit(p)
 	default:
 		m.Failure, m.Remembers = cmp.Or(p.Error, "it refused"), true
-		p.FailedIn, p.Damage = p.State, reply.Heuristic
+		p.FailedIn, p.Heuristic = p.State, reply.Heuristic
 	}
 }
 
@@ -97,7 +96,7 @@ func succeeded(p *machine.Party) {
 		move(p, wsba.Canceled)
 		p.Member.Fate = tx.EndCompensated
 	}
-	p.Damage = ""
+	p.Heuristic = ""
 }
 
 func exit(p *machine.Party) {
@@ -121,7 +120,7 @@ func (lra) Resolve(t *machine.Transaction, p *machine.Party, as tx.Resolution) e
 		ending = tx.EndCompensated
 	}
 	if ending != tx.EndHeuristic {
-		p.Damage = ""
+		p.Heuristic = ""
 	}
 	p.State, p.Member.Failure = wsba.Ended, ""
 	p.End(ending)
@@ -193,7 +192,7 @@ func compensateInTurn(t *machine.Transaction) {
 		}
 		if p.Ending == tx.EndClosed {
 			// An operator completed it by hand, during a provisional close. That work stands.
-			p.Damage = tx.HeuristicCommit
+			p.Heuristic = tx.HeuristicCommit
 			p.End(tx.EndHeuristic)
 		}
 	}

@@ -8,8 +8,7 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Machine returns the coordinator's rules. It is for Entente's own driver.
-func Machine() machine.Protocol { return coordinator{} }
+func init() { machine.Protocols.BusinessActivity = coordinator{} }
 
 type coordinator struct{}
 
@@ -46,12 +45,12 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 		}
 		completed(t, p)
 	case reply.Kind != tx.AnswerDone:
-		p.FailedIn, p.Damage = p.State, reply.Heuristic
+		p.FailedIn, p.Heuristic = p.State, reply.Heuristic
 		p.Park(verb)
 	default:
 		ending := endings[verb]
 		move(p, ending.message)
-		p.Damage = ""
+		p.Heuristic = ""
 		p.End(ending.ending)
 	}
 }

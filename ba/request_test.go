@@ -6,8 +6,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/entente-tx/entente/ba"
 	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/internal/protocols"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -33,7 +33,7 @@ func TestRequestsThatTheStateDoesNotAllow(t *testing.T) {
 		"another choice":        {true, []tx.Request{closeWithout("own"), closeWithout("own"), closeWithout("asked")}, tx.ErrWrongState},
 	} {
 		t.Run(name, func(t *testing.T) {
-			m, err := machine.Begin(ba.Machine(), tx.Ref{ID: "t"}, machine.Definition{Plan: tx.Plan{Kind: tx.BusinessActivity, Mixed: c.mixed}}, 1)
+			m, err := protocols.Begin(tx.Ref{ID: "t"}, machine.Definition{Plan: tx.Plan{Kind: tx.BusinessActivity, Mixed: c.mixed}}, 1)
 			require.NoError(t, err)
 			requests := append([]tx.Request{
 				tx.Participant{Name: "asked", Go: "p"}.Enlistment(),

@@ -127,7 +127,7 @@ func play(t *testing.T, setup Setup, network *network) (Run, error) {
 		return run, err
 	}
 	env.SetWorkerOptions(worker.Options{Interceptors: []interceptor.WorkerInterceptor{network}, DeadlockDetectionTimeout: slowMachine})
-	var participants []entente.Option
+	var participants []entente.RegisterOption
 	for name, h := range c.Participants {
 		participants = append(participants, entente.Participant(name, network.wrap(h)))
 	}

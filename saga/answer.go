@@ -48,7 +48,7 @@ func (coordinator) Answer(t *machine.Transaction, p *machine.Party, verb tx.Verb
 }
 
 func park(p *machine.Party, verb tx.Verb, reply machine.Reply) {
-	p.FailedIn, p.Damage = p.State, reply.Heuristic
+	p.FailedIn, p.Heuristic = p.State, reply.Heuristic
 	p.Park(verb)
 }
 
@@ -172,7 +172,7 @@ func fail(t *machine.Transaction, p *machine.Party) {
 }
 
 func secondPhaseDone(t *machine.Transaction, p *machine.Party) {
-	p.Damage = ""
+	p.Heuristic = ""
 	p.Drop()
 	switch {
 	case p.State == steps.Retrying && !unwanted(t, p):

@@ -6,8 +6,7 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Machine returns the coordinator's rules. It is for Entente's own driver.
-func Machine() machine.Protocol { return coordinator{} }
+func init() { machine.Protocols.Saga = coordinator{} }
 
 type coordinator struct{}
 
@@ -121,7 +120,7 @@ func finish(t *machine.Transaction) {
 				end(p, steps.Leave, tx.EndDone)
 			default:
 				// An optional step's work was wanted, so it does no harm if it stands.
-				p.Damage = tx.HeuristicHazard
+				p.Heuristic = tx.HeuristicHazard
 				end(p, steps.Leave, tx.EndFailed)
 			}
 		}

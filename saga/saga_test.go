@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entente-tx/entente/internal/machine"
+	"github.com/entente-tx/entente/internal/protocols"
 	"github.com/entente-tx/entente/internal/sim"
 	"github.com/entente-tx/entente/saga"
 	"github.com/entente-tx/entente/tx"
@@ -54,7 +55,7 @@ func begin(t *testing.T, steps, input string) (machine.Machine, error) {
 	t.Helper()
 	def := machine.Definition{Input: json.RawMessage(input)}
 	require.NoError(t, json.Unmarshal([]byte(`{"steps":[`+steps+`]}`), &def.Plan))
-	return machine.Begin(saga.Machine(), tx.Ref{ID: "t"}, def, 1)
+	return protocols.Begin(tx.Ref{ID: "t"}, def, 1)
 }
 
 func TestBadGraphsAreNamed(t *testing.T) {

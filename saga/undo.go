@@ -107,7 +107,7 @@ func undo(t *machine.Transaction, p *machine.Party) {
 		end(p, steps.Leave, tx.EndKept)
 	case !p.Has(verb):
 		if p.State != steps.InDoubt {
-			p.Damage, p.Error = tx.HeuristicCommit, "it has no undo"
+			p.Heuristic, p.Error = tx.HeuristicCommit, "it has no undo"
 		}
 		end(p, steps.Leave, tx.EndHeuristic)
 	case p.State == steps.InDoubt && p.Rank == 0 && p.Idempotent() && needsOwnResult(p, verb):

@@ -153,7 +153,7 @@ func TestF2Terminate(t *testing.T) {
 		return false
 	}, time.Minute, 50*time.Millisecond)
 	for range 2 {
-		_, err := l.Recover(t.Context(), entente.Repair{By: "ops"})
+		_, err := l.Recover(t.Context(), entente.RepairOptions{By: "ops"})
 		require.NoError(t, err)
 	}
 	l.ends(tx.Aborted, "do a", "prepare db", "do b", "undo b", "rollback db", "cancel a#a")
@@ -173,7 +173,7 @@ func TestAResetAsksForAttentionAndKeepsTheDecision(t *testing.T) {
 	assert.Contains(t, status.Attention, "reset")
 	_, err = l.Cancel(t.Context())
 	require.ErrorIs(t, err, tx.ErrWrongState)
-	_, err = l.Recover(t.Context(), entente.Repair{})
+	_, err = l.Recover(t.Context(), entente.RepairOptions{})
 	require.NoError(t, err)
 	l.ends(tx.Committed, "do a", "confirm a#a")
 }
@@ -229,7 +229,7 @@ func TestF7RefusedConfirm(t *testing.T) {
 	assert.Equal(t, []string{"do a", "confirm a#a"}, l.calls())
 
 	l.fail("confirm a#a", nil)
-	require.NoError(t, l.Retry(t.Context(), "a", entente.Repair{By: "ops", Reason: "renewed"}))
+	require.NoError(t, l.Retry(t.Context(), "a", entente.RepairOptions{By: "ops", Reason: "renewed"}))
 	l.ends(tx.Committed, "do a", "confirm a#a")
 }
 
@@ -241,7 +241,7 @@ func TestF9WorkerLostMidStep(t *testing.T) {
 	l.await("do b")
 	l.worker.Stop()
 	l.startWorker()
-	require.NoError(t, l.Retry(t.Context(), "b", entente.Repair{By: "ops"}))
+	require.NoError(t, l.Retry(t.Context(), "b", entente.RepairOptions{By: "ops"}))
 	status := l.ends(tx.Committed, "do a", "do b", "do c")
 	assert.Equal(t, []string{"a", "b", "c"}, l.holds())
 	require.Len(t, status.Repairs, 1)

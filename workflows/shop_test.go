@@ -109,7 +109,7 @@ func (s *shop) Void(ctx context.Context, item string, t *ticket) error {
 	return s.serve(ctx, item)
 }
 
-func (s *shop) handler(kind tx.Kind, verbs ...tx.Verb) entente.Option {
+func (s *shop) handler(kind tx.Kind, verbs ...tx.Verb) entente.RegisterOption {
 	h := tx.Handler{Kind: kind, Verbs: map[tx.Verb]tx.HandlerFunc{}}
 	for _, verb := range verbs {
 		h.Verbs[verb] = func(ctx context.Context, call tx.Call) tx.Answer { return tx.AnswerOf(s.serve(ctx, call.Participant)) }
@@ -117,8 +117,8 @@ func (s *shop) handler(kind tx.Kind, verbs ...tx.Verb) entente.Option {
 	return entente.Participant(string(kind), h)
 }
 
-func (s *shop) participants() []entente.Option {
-	return []entente.Option{
+func (s *shop) participants() []entente.RegisterOption {
+	return []entente.RegisterOption{
 		s.handler(tx.Atomic, tx.VerbPrepare, tx.VerbCommit, tx.VerbRollback),
 		s.handler(tx.BusinessActivity, tx.VerbComplete, tx.VerbClose, tx.VerbCancel, tx.VerbCompensate),
 	}

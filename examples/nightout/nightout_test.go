@@ -39,7 +39,7 @@ func TestPartiesCompeteForStock(t *testing.T) {
 				town, err := nightout.Open(t.Context(), t.TempDir(), stock, c)
 				require.NoError(t, err)
 				defer town.Close()
-				var participants []entente.Option
+				var participants []entente.RegisterOption
 				for name, h := range town.Handlers() {
 					participants = append(participants, entente.Participant(name, h))
 				}

@@ -30,7 +30,7 @@ func Begin(ctx context.Context, c *entente.Client, kind tx.Kind, o entente.Optio
 func Tell(ctx context.Context, c *entente.Client, id tx.ID, r tx.Request) (tx.Status, error) {
 	var err error
 	if r.Message == tx.Recover {
-		err = c.Transaction(id).StartRecovery(ctx, entente.Repair{By: r.By, Reason: r.Reason})
+		err = c.Transaction(id).StartRecovery(ctx, entente.RepairOptions{By: r.By, Reason: r.Reason})
 	} else {
 		_, err = c.Send(ctx, tx.Ref{ID: id}, r)
 	}
@@ -53,7 +53,7 @@ func Finish(c *entente.Client, id tx.ID, r tx.Request) Wait {
 		case tx.Commit:
 			return settled(c.Atomic(id).Commit(ctx))
 		case tx.Recover:
-			return settled(c.Transaction(id).Recover(ctx, entente.Repair{By: r.By, Reason: r.Reason}))
+			return settled(c.Transaction(id).Recover(ctx, entente.RepairOptions{By: r.By, Reason: r.Reason}))
 		case "":
 		default:
 			if _, err := c.Send(ctx, tx.Ref{ID: id}, r); err != nil {

@@ -94,7 +94,7 @@ func Run(ctx context.Context, o Options) (err error) {
 	}
 	defer func() { err = errors.Join(err, d.town.Close()) }()
 
-	var participants []entente.Option
+	var participants []entente.RegisterOption
 	for name, h := range d.town.Handlers() {
 		participants = append(participants, entente.Participant(name, d.screen.watch(h)))
 	}

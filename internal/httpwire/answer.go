@@ -50,9 +50,9 @@ func ReadAnswer(kind tx.Kind, verb tx.Verb, resp *http.Response) tx.Answer {
 	case code < 400:
 		failure.Reason += " (a redirect is never followed)"
 	}
-	switch damage := tx.HeuristicKind(strings.ToLower(resp.Header.Get(HeaderHeuristic))); damage {
+	switch heuristic := tx.HeuristicKind(strings.ToLower(resp.Header.Get(HeaderHeuristic))); heuristic {
 	case tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard:
-		failure.Heuristic = damage
+		failure.Heuristic = heuristic
 	}
 	return failure
 }

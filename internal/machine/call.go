@@ -149,7 +149,7 @@ func (m Machine) Answer(now Time, d Dispatch, reply Reply) {
 	})
 }
 
-var damages = []tx.HeuristicKind{"", tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard}
+var heuristicKinds = []tx.HeuristicKind{"", tx.HeuristicCommit, tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard}
 
 func (m Machine) land(p *Party, reply Reply) {
 	verb := p.Flight.Verb
@@ -181,7 +181,7 @@ func (m Machine) land(p *Party, reply Reply) {
 			}
 		}
 	}
-	if !slices.Contains(damages, reply.Heuristic) {
+	if !slices.Contains(heuristicKinds, reply.Heuristic) {
 		// It is the participant's own text, which the state must not keep unchecked.
 		reply.Heuristic = tx.HeuristicHazard
 	}

@@ -38,7 +38,7 @@ func TestTheWorstCaseFitsOnePayload(t *testing.T) {
 			Call:     machine.Call{Verb: tx.VerbSagaTimeout, Effort: machine.Endless, Due: epoch, Failures: many, Streak: many, Last: machine.Unserved, Since: epoch, Alarm: true},
 			Flight:   machine.Flight{ID: many * 1000, Verb: tx.VerbSagaTimeout, Open: true, Recall: true, Recalled: true},
 			Attempts: many, Sent: many, Round: many, Rank: many, Expires: epoch, Told: 3, Supposed: true, Spent: true, Abandoned: true,
-			Damage: tx.HeuristicRollback, TimedOut: true, Resolved: tx.AsFailed,
+			Heuristic: tx.HeuristicRollback, TimedOut: true, Resolved: tx.AsFailed,
 		}
 	}
 	escaped := strings.Repeat("<", tx.MaxName)

@@ -23,6 +23,13 @@ type Protocol interface {
 	Advance(t *Transaction)
 }
 
+// Protocols is filled in by packages saga, ba and at as they load, which keeps their
+// rules out of their public API. Reach it through package protocols, which loads all three.
+var Protocols struct {
+	Saga, BusinessActivity, Atomic Protocol
+	LRA                            LRAPolicy
+}
+
 // Machine is a transaction with its protocol.
 type Machine struct {
 	*Transaction

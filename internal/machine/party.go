@@ -117,11 +117,11 @@ type Party struct {
 	// Member is set in an LRA.
 	Member Member `json:"member,omitzero"`
 
-	Error    string           `json:"error,omitempty"`
-	FailedIn State            `json:"failed_in,omitempty"`
-	Damage   tx.HeuristicKind `json:"damage,omitempty"`
-	TimedOut bool             `json:"timed_out,omitempty"`
-	Resolved tx.Resolution    `json:"resolved,omitempty"`
+	Error     string           `json:"error,omitempty"`
+	FailedIn  State            `json:"failed_in,omitempty"`
+	Heuristic tx.HeuristicKind `json:"heuristic,omitempty"`
+	TimedOut  bool             `json:"timed_out,omitempty"`
+	Resolved  tx.Resolution    `json:"resolved,omitempty"`
 }
 
 // Where returns the party's present address.
@@ -158,8 +158,8 @@ func (p *Party) Over() bool { return p.Ending != "" }
 // End ends the party. An answer still on its way is ignored.
 func (p *Party) End(ending tx.Ending) {
 	p.Ending, p.Call, p.Expires = ending, Call{}, 0
-	if ending == tx.EndHeuristic && p.Damage == "" {
-		p.Damage = tx.HeuristicHazard
+	if ending == tx.EndHeuristic && p.Heuristic == "" {
+		p.Heuristic = tx.HeuristicHazard
 	}
 }
 

@@ -56,7 +56,7 @@ func (t *Transaction) statusOf(p *Party) tx.ParticipantStatus {
 	return tx.ParticipantStatus{
 		Name: p.Name, Protocol: p.Protocol, State: string(p.State), Outcome: p.Ending, Verb: p.Call.Verb,
 		Attempts: p.Attempts, Error: p.Error, Attention: t.Stuck(p), FailedIn: string(p.FailedIn),
-		Heuristic: p.Damage, TimedOut: p.TimedOut, Resolved: p.Resolved, Round: p.Round, Result: p.Result,
+		Heuristic: p.Heuristic, TimedOut: p.TimedOut, Resolved: p.Resolved, Round: p.Round, Result: p.Result,
 	}
 }
 
@@ -78,8 +78,8 @@ func (t *Transaction) Trouble() string {
 			more++
 		case p.Member.Failure != "":
 			first = p.Name + " failed for good: " + p.Member.Failure
-		case p.Call.Parked && p.Damage != "":
-			first = p.Failure(fmt.Sprintf("answered %s with a heuristic %s", p.Call.Verb, p.Damage))
+		case p.Call.Parked && p.Heuristic != "":
+			first = p.Failure(fmt.Sprintf("answered %s with a heuristic %s", p.Call.Verb, p.Heuristic))
 		case p.Call.Parked:
 			first = p.Failure(fmt.Sprintf("did not accept %s", p.Call.Verb))
 		default:

@@ -1,26 +1,23 @@
-// Package protocols picks the machine for each kind of transaction.
 package protocols
 
 import (
-	"github.com/entente-tx/entente/at"
-	"github.com/entente-tx/entente/ba"
+	_ "github.com/entente-tx/entente/at" // for machine.Protocols
+	_ "github.com/entente-tx/entente/ba" // likewise
 	"github.com/entente-tx/entente/internal/machine"
-	"github.com/entente-tx/entente/saga"
+	_ "github.com/entente-tx/entente/saga" // likewise
 	"github.com/entente-tx/entente/tx"
 )
 
 func of(plan tx.Plan, lra machine.LRAStart) machine.Protocol {
-	switch plan.Kind {
-	case tx.BusinessActivity:
-		if policies, ok := ba.Machine().(interface{ LRA() machine.LRAPolicy }); ok && lra.URL != "" {
-			return policies.LRA()
-		}
-		return ba.Machine()
-	case tx.Atomic:
-		return at.Machine()
-	default:
-		return saga.Machine()
+	switch {
+	case plan.Kind == tx.BusinessActivity && lra.URL != "":
+		return machine.Protocols.LRA
+	case plan.Kind == tx.BusinessActivity:
+		return machine.Protocols.BusinessActivity
+	case plan.Kind == tx.Atomic:
+		return machine.Protocols.Atomic
 	}
+	return machine.Protocols.Saga
 }
 
 // Begin returns a new transaction, or says what is wrong with its definition.

@@ -49,7 +49,7 @@ func (h *hasher) call(c *call) uint64 {
 		stage               stage
 		verb                tx.Verb
 		kind                tx.AnswerKind
-		damage              tx.HeuristicKind
+		heuristic           tx.HeuristicKind
 	}{c.node, c.member, c.round, [...]bool{
 		c.Mode == machine.Local, c.Mode == machine.Shared, r.Again, c.repeat && c.guess, c.guess && c.Verb == tx.VerbUndo, c.recalled, c.recorded, c.Open, c.Batch > 1, r.Mismatch, r.Unsent, r.TimedOut, r.Traits != nil,
 	}, c.stage, c.Verb, r.Kind, r.Heuristic})

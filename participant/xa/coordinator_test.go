@@ -36,7 +36,7 @@ func coordinate(t *testing.T, hs handlers) *coordinator {
 func coordinateIn(t *testing.T, namespace string, hs handlers) *coordinator {
 	c := &coordinator{t: t, temporal: temporal(t).Dial(t, client.Options{Namespace: namespace})}
 	queue := rand.Text()
-	var options []entente.Option
+	var options []entente.RegisterOption
 	for name, h := range hs {
 		c.names, options = append(c.names, name), append(options, entente.Participant(name, h))
 	}

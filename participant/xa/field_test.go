@@ -160,7 +160,7 @@ func doneOrLost(t *testing.T, e engine) {
 			require.ErrorIs(t, err, tx.ErrAttention)
 			p, _ := status.Participant("bank")
 			assert.Equal(t, by.damage, p.Heuristic)
-			require.NoError(t, transaction.Resolve(t.Context(), "bank", tx.AsFailed, entente.Repair{Reason: "settled by hand"}))
+			require.NoError(t, transaction.Resolve(t.Context(), "bank", tx.AsFailed, entente.RepairOptions{Reason: "settled by hand"}))
 			c.ends(transaction, tx.Heuristic)
 			b.holds(by.balance)
 		})

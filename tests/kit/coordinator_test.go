@@ -108,7 +108,7 @@ func TestWorkSettledByHandIsNotCompensatedAgain(t *testing.T) {
 	_, err = w.client.Send(w.context(), ref, tx.Request{Message: tx.Cancel})
 	require.NoError(t, err)
 	w.awaitState("Compensating")
-	require.NoError(t, activity.Resolve(w.context(), "theatre", tx.AsDone, entente.Repair{Reason: "refunded at the desk"}))
+	require.NoError(t, activity.Resolve(w.context(), "theatre", tx.AsDone, entente.RepairOptions{Reason: "refunded at the desk"}))
 	require.Eventually(t, func() bool {
 		verdict, err := w.client.Ask(w.context(), ref, "theatre")
 		return err == nil && verdict != tx.VerdictOpen

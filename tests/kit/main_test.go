@@ -109,7 +109,7 @@ func (w *world) context() context.Context {
 }
 
 // coordinate runs the coordinator in the test's own process.
-func (w *world) coordinate(register func(worker.Worker), options ...entente.Option) {
+func (w *world) coordinate(register func(worker.Worker), options ...entente.RegisterOption) {
 	coordinator := worker.New(w.conn, w.Queue, worker.Options{})
 	entente.Register(coordinator, options...)
 	if register != nil {

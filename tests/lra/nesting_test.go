@@ -115,8 +115,8 @@ func TestAChildsFailureIsItsParents(t *testing.T) {
 		assert.Equal(t, list(w.call, "forget"), p.heard())
 
 		name := c.reaches(t, child, tx.Attention).Participants[0].Name
-		require.NoError(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, entente.Repair{Reason: "by hand"}))
-		require.NoError(t, c.transaction(parent).Retry(t.Context(), "", entente.Repair{}))
+		require.NoError(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, entente.RepairOptions{Reason: "by hand"}))
+		require.NoError(t, c.transaction(parent).Retry(t.Context(), "", entente.RepairOptions{}))
 		c.ends(t, parent, w.outcome)
 	})
 }
@@ -127,7 +127,7 @@ func TestAnOperatorSettlesAChildThatCannotComplete(t *testing.T) {
 		parent := c.start(t, "")
 		child := c.nest(t, parent)
 		child.join(t, s.participant("dead").on("complete", answer(503)))
-		name, repair := c.reaches(t, child, tx.Active).Participants[0].Name, entente.Repair{Reason: "by hand"}
+		name, repair := c.reaches(t, child, tx.Active).Participants[0].Name, entente.RepairOptions{Reason: "by hand"}
 		require.ErrorIs(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, repair), tx.ErrWrongState)
 		assert.Equal(t, "Closing", child.close(t))
 		require.NoError(t, c.transaction(child).Resolve(t.Context(), name, tx.AsDone, repair))

@@ -101,7 +101,7 @@ func TestAReleasedDataFolderOpens(t *testing.T) {
 	assert.True(t, again.Existed(), "the same plan must still be known for the same")
 
 	stuck := c.Transaction("stuck")
-	require.NoError(t, stuck.Retry(t.Context(), "db", entente.Repair{}))
+	require.NoError(t, stuck.Retry(t.Context(), "db", entente.RepairOptions{}))
 	status, err := stuck.Wait(t.Context())
 	require.NoError(t, err)
 	assert.Equal(t, tx.Committed, status.Outcome)

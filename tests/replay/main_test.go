@@ -35,7 +35,7 @@ func TestMain(m *testing.M) {
 const callTimeout = 3 * time.Second
 
 var (
-	operator = entente.Repair{By: "on-call", Reason: "ticket 17"}
+	operator = entente.RepairOptions{By: "on-call", Reason: "ticket 17"}
 	patient  = tx.Retry{Attempts: 1000, Interval: 50 * time.Millisecond, MaxInterval: time.Second}
 )
 

@@ -53,7 +53,7 @@ func NewCoordinator(t testenv.TB, server *testenv.Temporal) *Coordinator {
 }
 
 // Serve runs a worker in the test's process, until it is stopped or the test ends.
-func (c *Coordinator) Serve(t testenv.TB, opts ...entente.Option) (stop func()) {
+func (c *Coordinator) Serve(t testenv.TB, opts ...entente.RegisterOption) (stop func()) {
 	t.Helper()
 	return c.ServeWith(t, func(w worker.Worker) { entente.Register(w, opts...) })
 }

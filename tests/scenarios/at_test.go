@@ -171,16 +171,16 @@ func (p *play) beforeDeadline(stage func(timeout time.Duration) bool) {
 
 func TestAtomicParticipantsThatGoTheirOwnWay(t *testing.T) {
 	t.Parallel()
-	for _, damage := range []tx.HeuristicKind{tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard} {
-		bothSpeeds(t, "heuristic "+string(damage), shared, func(p *play) {
-			p.b.On(tx.VerbCommit, rig.Answer(tx.Answer{Kind: tx.AnswerRefused, Heuristic: damage}).Always())
+	for _, heuristic := range []tx.HeuristicKind{tx.HeuristicRollback, tx.HeuristicMixed, tx.HeuristicHazard} {
+		bothSpeeds(t, "heuristic "+string(heuristic), shared, func(p *play) {
+			p.b.On(tx.VerbCommit, rig.Answer(tx.Answer{Kind: tx.AnswerRefused, Heuristic: heuristic}).Always())
 			p.start(p.plan(tx.Atomic, p.a, p.b))
 			p.await(func(s tx.Status) bool { return s.State == tx.Attention && part(s, p.a).Outcome == tx.EndCommitted })
 			status, err := p.handle().Wait(p.ctx)
 			require.ErrorIs(p, err, tx.ErrAttention)
-			require.Equal(p, damage, part(status, p.b).Heuristic)
+			require.Equal(p, heuristic, part(status, p.b).Heuristic)
 			require.NoError(p, p.handle().Resolve(p.ctx, "b", tx.AsFailed, operator))
-			require.Equal(p, damage, part(p.ends(tx.Heuristic, p.a, p.b), p.b).Heuristic)
+			require.Equal(p, heuristic, part(p.ends(tx.Heuristic, p.a, p.b), p.b).Heuristic)
 			_, err = p.handle().Wait(p.ctx)
 			require.ErrorIs(p, err, tx.ErrHeuristic)
 		})

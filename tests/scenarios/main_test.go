@@ -52,7 +52,7 @@ const (
 
 var (
 	kinds    = []tx.Kind{tx.Saga, tx.BusinessActivity, tx.Atomic}
-	operator = entente.Repair{By: "on-call", Reason: "ticket 17"}
+	operator = entente.RepairOptions{By: "on-call", Reason: "ticket 17"}
 	// patient lets a first-phase call time out often on a starved machine, without aborting.
 	patient = tx.Retry{Attempts: 1000, Interval: rig.Quick.Interval, MaxInterval: rig.Quick.MaxInterval}
 )

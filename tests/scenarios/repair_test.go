@@ -63,7 +63,7 @@ func TestRepair(t *testing.T) {
 			row("resolve as done", func(p *play) {
 				verb := p.stuck(kind, decision, rig.Refuse, 0)
 				p.a.ByHand(p.ref(), verb)
-				require.ErrorIs(p, p.handle().Resolve(p.ctx, "a", tx.AsDone, entente.Repair{}), tx.ErrInvalid, "it needs a reason")
+				require.ErrorIs(p, p.handle().Resolve(p.ctx, "a", tx.AsDone, entente.RepairOptions{}), tx.ErrInvalid, "it needs a reason")
 				require.NoError(p, p.handle().Resolve(p.ctx, "a", tx.AsDone, operator))
 				p.recorded(p.ends(decision, p.a, p.b), tx.Resolve)
 				require.NoError(p, p.handle().Resolve(p.ctx, "a", tx.AsDone, operator), "a repeat")

@@ -50,7 +50,7 @@ func TestMetricsFollowTheTransactions(t *testing.T) {
 		assert.NotContains(t, page, name)
 	}
 
-	require.NoError(t, c.Transaction("order-4711").Resolve(t.Context(), "stubborn", tx.AsFailed, entente.Repair{Reason: "gone"}))
+	require.NoError(t, c.Transaction("order-4711").Resolve(t.Context(), "stubborn", tx.AsFailed, entente.RepairOptions{Reason: "gone"}))
 	w.await(t, "/metrics", http.StatusOK, "entente_transactions_in_attention 0\n", `entente_transactions_total{kind="saga",outcome="heuristic"} 1`)
 }
 

@@ -176,7 +176,7 @@ func TestTheCodecKeepsDataOutOfTheStore(t *testing.T) {
 			require.ErrorIs(t, err, tx.ErrAttention)
 			assert.Contains(t, outcome.Attention, "planted-refusal", "whoever has the key reads it all")
 			run := c.Transaction("secretive")
-			require.NoError(t, run.Resolve(t.Context(), "a", tx.AsDone, entente.Repair{By: "test", Reason: "planted-reason"}))
+			require.NoError(t, run.Resolve(t.Context(), "a", tx.AsDone, entente.RepairOptions{By: "test", Reason: "planted-reason"}))
 			outcome, err = run.Wait(t.Context())
 			require.ErrorIs(t, err, tx.ErrAborted)
 			assert.Contains(t, outcome.Reason, "planted-failure")
