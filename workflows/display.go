@@ -146,3 +146,16 @@ func repairs(t *machine.Transaction) []string {
 	}
 	return []string{"retry " + target, "move " + target + " --url URL", resolve}
 }
+
+// summary says who is told what, as the Temporal UI shows it.
+func (d *driver) summary(dispatches ...machine.Dispatch) string {
+	lines := make([]string, len(dispatches))
+	for i, dispatch := range dispatches {
+		p := &d.m.Parties[dispatch.Party]
+		lines[i] = fmt.Sprint(text.Markdown(p.Name), ": ", dispatch.Verb)
+		if p.Attempts > 1 {
+			lines[i] += fmt.Sprintf(" (attempt %d)", p.Attempts)
+		}
+	}
+	return text.Clip(strings.Join(lines, ", "), summaryBytes)
+}

@@ -7,12 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/entente-tx/entente/internal/machine"
 	"github.com/entente-tx/entente/internal/protocols"
-	"github.com/entente-tx/entente/internal/steps"
 	"github.com/entente-tx/entente/internal/wire"
 	"github.com/entente-tx/entente/tx"
 )
@@ -132,46 +130,4 @@ func sagasOf(ctx workflow.Context) *workflowSagas {
 		})
 	}
 	return sagas
-}
-
-// nest runs fn as a scope within s.
-func (s *scope) nest(ctx workflow.Context, opts SagaOptions, fn func(workflow.Context) error) error {
-	if err := (tx.Plan{Timeout: opts.Timeout, Retry: opts.Retry}).Validate(); err != nil {
-		return err
-	}
-	d := s.driver
-	inner := &scope{driver: d, saga: s.saga, parent: s, retry: firstSet(opts.Retry, s.retry)}
-	quiet, _ := workflow.NewDisconnectedContext(ctx)
-	ctx, cancel := workflow.WithCancel(ctx)
-	defer cancel()
-	timedOut := false
-	if opts.Timeout > 0 {
-		deadline := workflow.NewTimerWithOptions(ctx, opts.Timeout, workflow.TimerOptions{Summary: "deadline of a nested saga"})
-		workflow.Go(ctx, func(ctx workflow.Context) {
-			if timedOut = deadline.Get(ctx, nil) == nil && inner.undoable(); timedOut {
-				cancel()
-			}
-		})
-	}
-	err := inner.run(ctx, fn)
-	if timedOut && (err == nil || temporal.IsCanceledError(err)) {
-		err = fmt.Errorf("its deadline of %s passed", opts.Timeout)
-	}
-	if err == nil {
-		return nil
-	}
-	undone := false
-	d.change(ctx, func(now machine.Time) { undone = d.m.Abandon(now, inner.steps) })
-	status := tx.Status{ID: d.m.Ref.ID, Kind: tx.Saga, State: tx.Ended, Outcome: tx.Aborted, Reason: machine.Clip(describe(err)), TimedOut: timedOut}
-	if !undone {
-		s.saga.broken, status.Outcome = err, tx.Heuristic
-		return &tx.OutcomeError{Status: status, Cause: err}
-	}
-	for _, i := range inner.steps {
-		_ = workflow.Await(quiet, func() bool { return d.m.Over() || d.m.Parties[i].Over() || steps.Stranded(&d.m.Parties[i]) })
-		if !d.m.Over() && d.m.Parties[i].Ending == tx.EndHeuristic {
-			status.Outcome = tx.Heuristic
-		}
-	}
-	return &tx.OutcomeError{Status: status, Cause: err}
 }

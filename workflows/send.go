@@ -3,17 +3,13 @@ package workflows
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
-	"strings"
 	"time"
 
-	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/entente-tx/entente/internal/httpwire"
 	"github.com/entente-tx/entente/internal/machine"
-	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/internal/wire"
 	"github.com/entente-tx/entente/tx"
 )
@@ -55,17 +51,6 @@ func (d *driver) send(ctx workflow.Context, dispatches []machine.Dispatch) {
 		d.sendShared(ctx, d.shared)
 		d.shared = nil
 	}
-}
-
-// abortIsRecorded reports whether the abort was decided in an earlier workflow task. The
-// history grows only once that task is in it. An abort never changes, so from then on a
-// local call can tell it.
-func (d *driver) abortIsRecorded(ctx workflow.Context) bool {
-	length := workflow.GetInfo(ctx).GetCurrentHistoryLength()
-	if d.abortedAt == 0 && d.m.Decision == tx.Aborted {
-		d.abortedAt = length
-	}
-	return d.abortedAt != 0 && d.abortedAt < length
 }
 
 // land waits for replies beside the driver, and gives them to the machine.
@@ -132,47 +117,6 @@ func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter 
 	}
 }
 
-func (d *driver) sendLocal(ctx workflow.Context, dispatch machine.Dispatch) {
-	future := workflow.ExecuteLocalActivity(workflow.WithLocalActivityOptions(ctx, workflow.LocalActivityOptions{
-		ScheduleToCloseTimeout: wire.QuickLimit + quickGrace,
-		RetryPolicy:            &temporal.RetryPolicy{MaximumAttempts: 1},
-		Summary:                d.summary(dispatch),
-	}), wire.Activity(dispatch.Verb), d.delivery(dispatch))
-	d.land(ctx, &d.local, func(ctx workflow.Context) []machine.Reply {
-		var report wire.Report
-		if future.Get(ctx, &report) != nil {
-			return []machine.Reply{fallBack}
-		}
-		return []machine.Reply{report.Reply}
-	}, dispatch)
-}
-
-// fallBack sends a quick call that came to nothing again, by the ordinary path.
-var fallBack = machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown}, Again: true}
-
-func (d *driver) sendShared(ctx workflow.Context, dispatches []machine.Dispatch) {
-	deliveries := make([]wire.Delivery, len(dispatches))
-	for i, dispatch := range dispatches {
-		deliveries[i] = d.delivery(dispatch)
-	}
-	future := workflow.ExecuteActivity(workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
-		StartToCloseTimeout: wire.QuickLimit + quickGrace,
-		RetryPolicy:         &temporal.RetryPolicy{MaximumAttempts: 1},
-		Summary:             d.summary(dispatches...),
-	}), wire.SharedActivity, deliveries)
-	d.land(ctx, new(int), func(ctx workflow.Context) []machine.Reply {
-		var reports []wire.Report
-		err := future.Get(ctx, &reports)
-		replies := make([]machine.Reply, len(dispatches))
-		for i := range replies {
-			if replies[i] = fallBack; err == nil && len(reports) == len(replies) {
-				replies[i] = reports[i].Reply
-			}
-		}
-		return replies
-	}, dispatches...)
-}
-
 func (d *driver) delivery(dispatch machine.Dispatch) wire.Delivery {
 	p := &d.m.Parties[dispatch.Party]
 	where := p.Where()
@@ -221,52 +165,4 @@ func (d *driver) activityOptions(dispatch machine.Dispatch) workflow.ActivityOpt
 		}
 	}
 	return options
-}
-
-// summary says who is told what, as the Temporal UI shows it.
-func (d *driver) summary(dispatches ...machine.Dispatch) string {
-	lines := make([]string, len(dispatches))
-	for i, dispatch := range dispatches {
-		p := &d.m.Parties[dispatch.Party]
-		lines[i] = fmt.Sprint(text.Markdown(p.Name), ": ", dispatch.Verb)
-		if p.Attempts > 1 {
-			lines[i] += fmt.Sprintf(" (attempt %d)", p.Attempts)
-		}
-	}
-	return text.Clip(strings.Join(lines, ", "), summaryBytes)
-}
-
-// undelivered classifies the failure of an activity itself.
-func undelivered(err error, dispatch machine.Dispatch, queue string) machine.Reply {
-	reply := machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown, Reason: err.Error()}}
-	if failure, ok := errors.AsType[*temporal.ActivityError](err); ok && failure.Unwrap() != nil {
-		err = failure.Unwrap()
-		reply.Reason = err.Error()
-	}
-	single := dispatch.Batch <= 1
-	switch cause := err.(type) { //nolint:errorlint // only the outermost cause is about this attempt
-	case *temporal.TimeoutError:
-		if cause.TimeoutType() == enumspb.TIMEOUT_TYPE_SCHEDULE_TO_START {
-			reply.Reason, reply.Unserved, reply.Unsent = fmt.Sprintf("no worker serves task queue %q: start one", queue), true, single
-		} else {
-			reply.Reason, reply.TimedOut = fmt.Sprintf("no answer within %s", dispatch.Timeout), true
-		}
-	case *temporal.CanceledError:
-		if dispatch.Open {
-			// It was recalled while it lay in its queue, or between two attempts.
-			reply.Reason, reply.Again, reply.Unsent = "", true, single && neverStarted(cause)
-		}
-	case *temporal.ApplicationError:
-		if reply.Reason = cause.Message(); cause.Type() == "ActivityNotRegisteredError" {
-			reply.Reason, reply.Unsent = fmt.Sprintf("the worker on task queue %q lacks this activity: register it", queue), single
-		}
-	}
-	return reply
-}
-
-// neverStarted reports whether an activity was canceled before any worker took it. The
-// server says so in the details, and the SDK's test environment gives none.
-func neverStarted(canceled *temporal.CanceledError) bool {
-	var details string
-	return !canceled.HasDetails() || canceled.Details(&details) == nil && details == "ACTIVITY_ID_NOT_STARTED"
 }

@@ -8,10 +8,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/entente-tx/entente/internal/refs"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -74,17 +72,6 @@ func withDefaults(p tx.Plan) tx.Plan {
 	return p
 }
 
-// fillRetry takes what r leaves out from outer. What r does say wins where the two clash.
-func fillRetry(r, outer tx.Retry) tx.Retry {
-	r.Attempts = cmp.Or(r.Attempts, outer.Attempts)
-	r.MaxInterval = cmp.Or(r.MaxInterval, max(outer.MaxInterval, r.Interval))
-	r.Interval = cmp.Or(r.Interval, min(outer.Interval, r.MaxInterval))
-	return r
-}
-
-// RetryOf returns the retry policy of p, with every field set.
-func (t *Transaction) RetryOf(p *Party) tx.Retry { return fillRetry(p.Retry, t.Plan.Retry) }
-
 // Fingerprint is the same for two definitions if they mean the same transaction.
 func (d Definition) Fingerprint() string {
 	d.Plan = withDefaults(d.Plan)
@@ -130,65 +117,4 @@ func (t *Transaction) Add(p Party) error {
 	}
 	t.Parties = append(t.Parties, p)
 	return nil
-}
-
-// DeclareParticipants enlists a plan's participants, with its input filled in.
-func (t *Transaction) DeclareParticipants(protocol Protocol, members []tx.Participant) error {
-	var errs []error
-	lookup := func(ref refs.Ref) (json.RawMessage, error) {
-		if ref.Step != "" {
-			return nil, fmt.Errorf("%s: participants run side by side, so none has another's result: use a saga", ref)
-		}
-		return t.InputValue(ref)
-	}
-	t.Parties = slices.Grow(t.Parties, len(members))
-	for i, member := range members {
-		var dataErr, urlErr error
-		var misses Misses
-		member.Data, dataErr = FillData(member.Data, misses.Of(lookup, "participants[%d].data", i))
-		member.URL, urlErr = refs.URL(member.URL, misses.Of(lookup, "participants[%d].url", i))
-		errs = append(errs, misses...)
-		p := Party{Spec: specOf(member.Enlistment())}
-		// A volatile participant may enlist others as it prepares, which a local call would keep waiting.
-		p.Fast = t.Plan.Fast && p.Queue == "" && p.Protocol != tx.Volatile
-		errs = append(errs, Blame(dataErr, "participants[%d].data", i), Blame(urlErr, "participants[%d].url", i),
-			Blame(protocol.Admit(t, &p), "participants[%d].protocol", i))
-		if err := t.Add(p); err != nil {
-			return Blame(err, "participants[%d]", i)
-		}
-	}
-	return errors.Join(errs...)
-}
-
-// StandIn is the value of a reference that can't be known while a plan is checked.
-var StandIn = json.RawMessage(`"x"`)
-
-// InputValue returns what a reference to the input stands for.
-func (t *Transaction) InputValue(ref refs.Ref) (json.RawMessage, error) {
-	if len(t.Input) == 0 {
-		return StandIn, nil
-	}
-	return ref.In(bytes.TrimSpace(t.Input))
-}
-
-// FillData fills in data's references, and holds the result to the limit on data.
-func FillData(data json.RawMessage, lookup refs.Lookup) (json.RawMessage, error) {
-	filled, err := refs.JSON(data, lookup)
-	if err == nil && !bytes.Equal(filled, data) {
-		err = tx.ValidateData("", filled)
-	}
-	return filled, err
-}
-
-// Blame turns err, if there is one, into a [tx.InvalidError] about the given field.
-func Blame(err error, field string, index int) error {
-	if err == nil {
-		return nil
-	}
-	blamed := tx.InvalidError{Problem: err.Error()}
-	if invalid, ok := errors.AsType[*tx.InvalidError](err); ok {
-		blamed = *invalid
-	}
-	blamed.Field = fmt.Sprintf(field, index)
-	return &blamed
 }

@@ -3,6 +3,7 @@ package machine
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/entente-tx/entente/internal/refs"
@@ -61,4 +62,17 @@ func eachFault(err error, visit func(*tx.InvalidError)) {
 			eachFault(inner, visit)
 		}
 	}
+}
+
+// Blame turns err, if there is one, into a [tx.InvalidError] about the given field.
+func Blame(err error, field string, index int) error {
+	if err == nil {
+		return nil
+	}
+	blamed := tx.InvalidError{Problem: err.Error()}
+	if invalid, ok := errors.AsType[*tx.InvalidError](err); ok {
+		blamed = *invalid
+	}
+	blamed.Field = fmt.Sprintf(field, index)
+	return &blamed
 }

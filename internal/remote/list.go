@@ -10,6 +10,7 @@ import (
 	enumspb "go.temporal.io/api/enums/v1"
 	workflowpb "go.temporal.io/api/workflow/v1"
 	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/converter"
 
 	"github.com/entente-tx/entente/internal/wire"
 	"github.com/entente-tx/entente/tx"
@@ -132,4 +133,25 @@ func (f Filter) query(searchable bool) string {
 		query += fmt.Sprintf(" AND (%[1]s = %s OR %[1]s IS NULL)", state, Quote(string(f.State)))
 	}
 	return query
+}
+
+// Listing reads a run's state from its search attributes, or else from its memo.
+func (c *Conn) Listing(attributes *commonpb.SearchAttributes, memo *commonpb.Memo) wire.Listing {
+	var listing wire.Listing
+	keyword := func(name string, into any) {
+		if payload := attributes.GetIndexedFields()[name]; payload != nil {
+			_ = converter.GetDefaultDataConverter().FromPayload(payload, into) // what can't be read is left empty
+		}
+	}
+	keyword(wire.StateAttribute.GetName(), &listing.State)
+	keyword(wire.OutcomeAttribute.GetName(), &listing.Outcome)
+	if payload := memo.GetFields()[wire.ListingMemo]; listing.State == "" && payload != nil {
+		_ = c.Converter.FromPayload(payload, &listing) // as above
+	}
+	return listing
+}
+
+// Quote makes text a string in a list query.
+func Quote(text string) string {
+	return "'" + strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text) + "'"
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	enumspb "go.temporal.io/api/enums/v1"
@@ -149,9 +148,4 @@ func (c *Conn) beganFrozen(began *historypb.WorkflowExecutionStartedEventAttribu
 	var start wire.Start
 	return began.GetContinuedExecutionRunId() != "" && c.Converter.FromPayloads(began.GetInput(), &start) == nil &&
 		slices.ContainsFunc(start.Resume, func(t *machine.Transaction) bool { return t.Frozen })
-}
-
-// Quote makes text a string in a list query.
-func Quote(text string) string {
-	return "'" + strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text) + "'"
 }

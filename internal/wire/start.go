@@ -67,3 +67,20 @@ func Foremost(states []*machine.Transaction) *machine.Transaction {
 	}
 	return foremost
 }
+
+// Start is a coordinator workflow's input.
+type Start struct {
+	machine.Definition
+	// Resume takes the place of the definition after a continue-as-new, or a recovery.
+	// It holds several only if a user's workflow was running several sagas.
+	Resume   []*machine.Transaction `json:"resume,omitempty"`
+	Recovery *Recovery              `json:"recovery,omitempty"`
+}
+
+// Recovery says that the resumed states come from a run that was stopped.
+type Recovery struct {
+	Run     string       `json:"run"`
+	Stopped machine.Time `json:"stopped"`
+	By      string       `json:"by,omitempty"`
+	Reason  string       `json:"reason,omitempty"`
+}

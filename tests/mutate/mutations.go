@@ -96,7 +96,7 @@ var mutations = []mutation{
 	},
 	{
 		8, "a signal that is no request stops the workflow",
-		edit{"workflows/host.go", "d := h.addressee(r)\n\t\td.change", "if err != nil {\n\t\t\tpanic(err)\n\t\t}\n\t\td := h.addressee(r)\n\t\td.change"},
+		edit{"workflows/messages.go", "d := h.addressee(r)\n\t\td.change", "if err != nil {\n\t\t\tpanic(err)\n\t\t}\n\t\td := h.addressee(r)\n\t\td.change"},
 		driver("TestBadMessagesWedgeNothing"),
 	},
 	{
@@ -109,7 +109,7 @@ var mutations = []mutation{
 	},
 	{
 		9, "a missing transaction is reported as aborted",
-		edit{"internal/remote/status.go", "unknown := wire.Fate{Verdict: tx.VerdictUnknown}", "unknown := wire.Fate{Verdict: tx.VerdictAbort}"},
+		edit{"internal/remote/ask.go", "unknown := wire.Fate{Verdict: tx.VerdictUnknown}", "unknown := wire.Fate{Verdict: tx.VerdictAbort}"},
 		catcher{".", "TestAskGoesByTheResult"},
 	},
 }
