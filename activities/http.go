@@ -12,7 +12,6 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
@@ -28,14 +27,12 @@ type httpCaller struct {
 	opts HTTPOptions
 	// transports has one entry for each key of opts.Hosts, and one under "" for the rest.
 	transports map[string]*http.Transport
-
-	mu      sync.Mutex
-	traffic map[string]*traffic
+	traffic    trafficByHost
 }
 
 func newHTTPCaller(opts HTTPOptions) *httpCaller {
 	opts.MaxPerHost = cmp.Or(opts.MaxPerHost, defaultMaxPerHost)
-	h := &httpCaller{opts: opts, transports: make(map[string]*http.Transport), traffic: make(map[string]*traffic)}
+	h := &httpCaller{opts: opts, transports: make(map[string]*http.Transport)}
 	add := func(key string, host Host) {
 		// No proxy is set: the allow list must hold for the connection that is really made.
 		h.transports[key] = &http.Transport{
@@ -80,7 +77,7 @@ func (h *httpCaller) exchange(req *http.Request, read func(*http.Response) machi
 	if err := h.opts.allows(address); err != nil {
 		return machine.Reply{Answer: tx.AnswerOf(tx.Refuse("%v", err)), Unsent: true}
 	}
-	host := h.trafficTo(address)
+	host := h.traffic.to(address, h.opts.MaxPerHost, time.Now())
 	reply := machine.Reply{Unsent: true, Free: true}
 	if host.enter(req.Context()) {
 		reply = h.roundTrip(req, address, read)
@@ -121,15 +118,6 @@ func (h *httpCaller) roundTrip(req *http.Request, address string, read func(*htt
 		resp.Body = io.NopCloser(bytes.NewReader(redact(body, secrets)))
 	}
 	return read(resp)
-}
-
-func (h *httpCaller) trafficTo(address string) *traffic {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.traffic[address] == nil {
-		h.traffic[address] = newTraffic(h.opts.MaxPerHost)
-	}
-	return h.traffic[address]
 }
 
 // minSecret keeps short values, such as an API's version, from being struck out of honest answers.

@@ -129,3 +129,18 @@ func TestACrowdOfFailuresIsSpreadOut(t *testing.T) {
 	up.Store(false)
 	assert.Zero(t, do(t, h, url).RetryAfter, "the host has answered since")
 }
+
+func TestHostsThatAreNoLongerCalledAreForgotten(t *testing.T) {
+	var all trafficByHost
+	start := time.Now()
+	all.to("idle:1", 1, start)
+	busy := all.to("busy:1", 1, start)
+	require.True(t, busy.enter(t.Context()))
+	recent := all.to("recent:1", 1, start.Add(forgetAfter))
+
+	later := start.Add(forgetAfter + time.Second)
+	all.to("new:1", 1, later)
+	assert.NotContains(t, all.hosts, "idle:1")
+	assert.Same(t, busy, all.to("busy:1", 1, later), "its bound must go on holding")
+	assert.Same(t, recent, all.to("recent:1", 1, later))
+}
