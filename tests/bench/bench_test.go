@@ -19,7 +19,7 @@ func TestEveryShapeMakesItsCalls(t *testing.T) {
 	report(&table, p, cells)
 	for _, s := range shapes() {
 		for e := range s.calls {
-			require.Regexp(t, `\| sqlite \| `+string(e)+` \| 1 \| `+s.name+` \| 1 \|( [\d.]+ \|){4}( [1-9]\d* \|){2}`, table.String())
+			require.Regexp(t, `\| sqlite \| `+string(e)+` \| 1 \| `+s.name+` \| 1 \|( [\d.+ ]+ \|){4}( [1-9]\d* \|){2}`, table.String())
 		}
 	}
 }
@@ -45,7 +45,7 @@ func TestTargetsAreJudgedWithinStoreAndClients(t *testing.T) {
 		{versus: "base", rate: 2.5}, {versus: "base", rate: 3, aim: true}, {versus: "base", median: 0.5},
 	}}
 	row := func(s shape, clients int, took time.Duration) *cell {
-		return &cell{shape: s, clients: clients, latencies: []time.Duration{took}, elapsed: took}
+		return &cell{shape: s, clients: clients, latencies: []time.Duration{took}, turns: []turn{{1, took}}}
 	}
 	var table strings.Builder
 	require.Equal(t, 1, report(&table, plan{}, []*cell{
@@ -53,4 +53,11 @@ func TestTargetsAreJudgedWithinStoreAndClients(t *testing.T) {
 	}))
 	require.Contains(t, table.String(), "| median 0.25× base (≤ 0.5) |")
 	require.Contains(t, table.String(), "| rate 2.00× base (≥ 2.5, **missed**); rate 2.00× base (aim ≥ 3) |")
+}
+
+func TestARatioComesWithItsStandardError(t *testing.T) {
+	t.Parallel()
+	base := &cell{turns: []turn{{10, time.Second}, {20, time.Second}}}
+	require.Equal(t, " ± 0.00", spread(&cell{turns: []turn{{20, time.Second}, {40, time.Second}}}, base), "drift that both share is no error")
+	require.Equal(t, " ± 0.50", spread(&cell{turns: []turn{{10, time.Second}, {40, time.Second}}}, base))
 }

@@ -38,11 +38,16 @@ type cell struct {
 	clients int
 
 	latencies []time.Duration
-	// elapsed runs from the start of each turn until its last transaction has ended.
-	elapsed time.Duration
-	// cpu is that of the worker, the clients, the participants and the servers.
-	cpu           time.Duration
-	events, bytes int64
+	turns     []turn
+	// ownCPU is that of the worker, the clients and the participants.
+	ownCPU, serverCPU time.Duration
+	events, bytes     int64
+}
+
+// turn runs until the last transaction that it started has ended.
+type turn struct {
+	transactions int
+	elapsed      time.Duration
 }
 
 // station is a rig and the processes behind it.
@@ -79,9 +84,9 @@ func measure(ctx context.Context, t testenv.TB, p plan) (cells []*cell, err erro
 	}
 	b := &bench{participants: startParticipants()}
 	defer b.participants.server.Close()
-	turn := p.duration / time.Duration(len(cells)*p.rounds)
+	span := p.duration / time.Duration(len(cells)*p.rounds)
 	for own := range slices.Chunk(cells, len(cells)/len(p.stores)) {
-		if err := b.measureStore(ctx, t, p, own, turn); err != nil {
+		if err := b.measureStore(ctx, t, p, own, span); err != nil {
 			return nil, fmt.Errorf("%s: %w", own[0].store, err)
 		}
 	}
@@ -100,7 +105,7 @@ func startProfile(t testenv.TB, path string) error {
 	return pprof.StartCPUProfile(file)
 }
 
-func (b *bench) measureStore(ctx context.Context, t testenv.TB, p plan, cells []*cell, turn time.Duration) error {
+func (b *bench) measureStore(ctx context.Context, t testenv.TB, p plan, cells []*cell, span time.Duration) error {
 	store := cells[0].store
 	stations := map[bool]*station{} // by whether it is stock
 	for _, c := range cells {
@@ -126,7 +131,7 @@ func (b *bench) measureStore(ctx context.Context, t testenv.TB, p plan, cells []
 			slices.Reverse(order) // so that steady drift cancels out
 		}
 		for _, c := range order {
-			if err := b.load(ctx, stations[c.shape.stock], c, turn); err != nil {
+			if err := b.load(ctx, stations[c.shape.stock], c, span); err != nil {
 				return err
 			}
 		}
@@ -172,16 +177,16 @@ func startStation(t testenv.TB, store string, stock bool, all []shape) (st *stat
 
 // load has each client run transactions one after another, at least one, until
 // the turn is over.
-func (b *bench) load(ctx context.Context, st *station, c *cell, turn time.Duration) error {
+func (b *bench) load(ctx context.Context, st *station, c *cell, span time.Duration) error {
 	var (
 		mu     sync.Mutex
 		lastID string
 	)
-	before, start := st.cpu(), time.Now()
+	own, server, done, start := ownCPU(), st.serverCPU(), len(c.latencies), time.Now()
 	group, groupCtx := errgroup.WithContext(ctx)
 	for range c.clients {
 		group.Go(func() error {
-			for first := true; first || time.Since(start) < turn; first = false {
+			for first := true; first || time.Since(start) < span; first = false {
 				id := fmt.Sprintf("%s-%d", c.shape.name, b.ids.Add(1))
 				took, err := b.transact(groupCtx, st, c, id)
 				if err != nil {
@@ -197,9 +202,10 @@ func (b *bench) load(ctx context.Context, st *station, c *cell, turn time.Durati
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	c.elapsed += time.Since(start)
+	c.turns = append(c.turns, turn{len(c.latencies) - done, time.Since(start)})
 	st.settle()
-	c.cpu += st.cpu() - before
+	c.ownCPU += ownCPU() - own
+	c.serverCPU += st.serverCPU() - server
 
 	described, err := st.client.DescribeWorkflowExecution(ctx, lastID, "")
 	info := described.GetWorkflowExecutionInfo()
@@ -236,8 +242,8 @@ func (st *station) serverCPU() (total time.Duration) {
 	return total
 }
 
-func (st *station) cpu() time.Duration {
+func ownCPU() time.Duration {
 	var own syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &own) // can't fail with these arguments
-	return time.Duration(own.Utime.Nano()+own.Stime.Nano()) + st.serverCPU()
+	return time.Duration(own.Utime.Nano() + own.Stime.Nano())
 }

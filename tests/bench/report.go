@@ -11,7 +11,29 @@ import (
 )
 
 // rate is transactions a second.
-func (c *cell) rate() float64 { return float64(len(c.latencies)) / c.elapsed.Seconds() }
+func (c *cell) rate() float64 {
+	var elapsed time.Duration
+	for _, t := range c.turns {
+		elapsed += t.elapsed
+	}
+	return turn{len(c.latencies), elapsed}.rate()
+}
+
+func (t turn) rate() float64 { return float64(t.transactions) / t.elapsed.Seconds() }
+
+// spread is the standard error of the ratio of two cells' rates, taken round by round.
+func spread(a, b *cell) string {
+	var sum, squares float64
+	for i := range a.turns {
+		ratio := a.turns[i].rate() / b.turns[i].rate()
+		sum, squares = sum+ratio, squares+ratio*ratio
+	}
+	n := float64(len(a.turns))
+	if n < 2 {
+		return ""
+	}
+	return fmt.Sprintf(" ± %.2f", math.Sqrt(max(0, squares-sum*sum/n)/(n-1)/n))
+}
 
 // quantile is the latency by nearest rank, in milliseconds.
 func (c *cell) quantile(q float64) float64 {
@@ -29,13 +51,14 @@ func report(w io.Writer, p plan, cells []*cell) (missed int) {
 	for _, c := range cells {
 		verdicts, misses := judge(c, cells)
 		missed += misses
-		fmt.Fprintf(&out, "| %s | %s | %d | %s | %d | %.0f | %.1f | %.1f | %.1f | %d | %d | %s |\n",
+		runs := float64(len(c.latencies))
+		fmt.Fprintf(&out, "| %s | %s | %d | %s | %d | %.0f | %.1f | %.1f | %.1f + %.1f | %d | %d | %s |\n",
 			c.store, c.ending, c.clients, c.shape.name, len(c.latencies), c.rate(), c.quantile(0.5), c.quantile(0.99),
-			milliseconds(c.cpu)/float64(len(c.latencies)), c.events, c.bytes, strings.Join(verdicts, "; "))
+			milliseconds(c.ownCPU)/runs, milliseconds(c.serverCPU)/runs, c.events, c.bytes, strings.Join(verdicts, "; "))
 	}
 	fmt.Fprintf(&out, "\n%s/%s, %d cores, %s; %s under load, in %d rounds. Every call was checked. Targets missed: %d.\n",
 		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), p.duration, p.rounds, missed)
-	out.WriteString("CPU is that of all processes, for one transaction. Events and bytes are one transaction's history.\n")
+	out.WriteString("CPU is that of this process plus that of the servers, for one transaction. Events and bytes are its history. ± is a standard error.\n")
 	_, _ = io.WriteString(w, out.String())
 	return missed
 }
@@ -50,14 +73,14 @@ func judge(c *cell, cells []*cell) (verdicts []string, missed int) {
 			continue
 		}
 		var (
-			figure, bound string
-			ratio         float64
-			met           bool
+			figure, bound, within string
+			ratio                 float64
+			met                   bool
 		)
 		switch {
 		case t.rate > 0 && c.clients > 1:
 			ratio = c.rate() / cells[i].rate()
-			figure, bound, met = "rate", fmt.Sprint("≥ ", t.rate), ratio >= t.rate
+			figure, bound, met, within = "rate", fmt.Sprint("≥ ", t.rate), ratio >= t.rate, spread(c, cells[i])
 		case t.median > 0 && c.clients == 1:
 			ratio = c.quantile(0.5) / cells[i].quantile(0.5)
 			figure, bound, met = "median", fmt.Sprint("≤ ", t.median), ratio <= t.median
@@ -71,7 +94,7 @@ func judge(c *cell, cells []*cell) (verdicts []string, missed int) {
 			bound += ", **missed**"
 			missed++
 		}
-		verdicts = append(verdicts, fmt.Sprintf("%s %.2f× %s (%s)", figure, ratio, t.versus, bound))
+		verdicts = append(verdicts, fmt.Sprintf("%s %.2f%s× %s (%s)", figure, ratio, within, t.versus, bound))
 	}
 	return verdicts, missed
 }
