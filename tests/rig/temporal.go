@@ -72,9 +72,12 @@ func (c *Coordinator) NoTaskFailed(t testing.TB, id tx.ID) {
 	t.Helper()
 	for _, run := range c.Runs(t, id) {
 		for _, event := range run.Of(enumspb.EVENT_TYPE_WORKFLOW_TASK_FAILED) {
-			// Temporal turns back a task that would end a run while a signal arrives.
+			// Temporal turns back a task that would end a run while a signal arrives, and one
+			// during which more than 100 events arrive.
 			failed := event.GetWorkflowTaskFailedEventAttributes()
-			require.Equal(t, enumspb.WORKFLOW_TASK_FAILED_CAUSE_UNHANDLED_COMMAND, failed.GetCause(), "%v", failed.GetFailure())
+			require.Contains(t, []enumspb.WorkflowTaskFailedCause{
+				enumspb.WORKFLOW_TASK_FAILED_CAUSE_UNHANDLED_COMMAND, enumspb.WORKFLOW_TASK_FAILED_CAUSE_FORCE_CLOSE_COMMAND,
+			}, failed.GetCause(), "%v", failed.GetFailure())
 		}
 	}
 }
