@@ -94,7 +94,7 @@ func (a *app) history() *cobra.Command {
 				return err
 			case *mermaid:
 				diagram := terminal.Sequence(tx.ID(args[0]), events)
-				a.print.Result(map[string]string{"graph": diagram}, diagram)
+				a.print.Result(map[string]string{"mermaid": diagram}, diagram)
 			default:
 				a.print.History(events)
 			}

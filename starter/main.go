@@ -88,7 +88,7 @@ func (a *app) root() *cobra.Command {
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if showVersion {
-				a.print.Result(map[string]string{"version": version.String()}, "starter "+version.String()+"\n")
+				a.print.Result(map[string]string{"version": version.String()}, "starter version "+version.String()+"\n")
 				return nil
 			}
 			if !a.print.JSON {

@@ -59,18 +59,18 @@ func (a *app) check() *cobra.Command {
 		Short: "Validate a plan; needs no server",
 		Long:  "Validate a plan file, and list what it reads from its input. With --input, check that all of that is there.",
 		Example: `  starter check order.yaml --input @order-7.json
-  starter check order.yaml --graph > order.mmd`,
+  starter check order.yaml --mermaid > order.mmd`,
 	}
 	input := cmd.Flags().String("input", "", inputUsage)
-	graph := cmd.Flags().Bool("graph", false, "print the plan as a Mermaid flowchart")
+	mermaid := cmd.Flags().Bool("mermaid", false, "print the plan as a Mermaid flowchart")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		plan, _, err := planfile.Load(args[0], *input, cmd.InOrStdin())
 		if err != nil {
 			return err
 		}
 		summary := planfile.Summarize(plan)
-		if *graph {
-			summary.Graph = planfile.Graph(plan)
+		if *mermaid {
+			summary.Mermaid = planfile.Flowchart(plan)
 		}
 		a.print.Plan(args[0], summary)
 		return nil

@@ -49,7 +49,7 @@ Use a test instance: the calls are real, and the work of up to ten transactions 
 		kind  tx.Kind
 		probe string
 	)
-	wordFlag(cmd, &kind, "kind", control.Kinds, "its protocol")
+	wordFlag(cmd, &kind, "kind", control.Kinds, "the kind of transaction that it takes part in")
 	requireFlags(cmd, "kind")
 	textFlag(cmd, &probe, "probe", "`URL` whose JSON counts its effects, such as the stock; without it only answers are judged")
 	verbs := cmd.Flags().StringSlice("verbs", nil, "the `VERBS` of a saga step (default do,undo)")

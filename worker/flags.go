@@ -27,10 +27,10 @@ type flags struct {
 	listen               netip.Addr
 	allowUnauthenticated bool
 
-	httpPort        uint16
-	tokenFile       string
-	tlsCert, tlsKey string
-	publicURL       string
+	httpPort          uint16
+	tokenFile         string
+	certFile, keyFile string
+	publicURL         string
 
 	allowHosts   []string
 	hostsFile    string
@@ -71,8 +71,8 @@ func (f *flags) register(root, server, demo *cobra.Command) {
 	set = group("HTTP: health, metrics and the APIs", root)
 	set.Uint16Var(&f.httpPort, "http-port", 8080, "its `PORT`; 0 turns it off")
 	set.StringVar(&f.tokenFile, "api-token-file", "", "`FILE` with the APIs' bearer token, or the token in "+envToken)
-	set.StringVar(&f.tlsCert, "tls-cert", "", "PEM `FILE` of the certificate, to serve HTTPS")
-	set.StringVar(&f.tlsKey, "tls-key", "", "PEM `FILE` of its key")
+	set.StringVar(&f.certFile, "http-cert-file", "", "PEM `FILE` of the certificate, to serve HTTPS")
+	set.StringVar(&f.keyFile, "http-key-file", "", "PEM `FILE` of its key")
 	set.StringVar(&f.publicURL, "public-url", "", "base `URL` by which clients reach this port")
 
 	set = group("Participants", root)

@@ -69,6 +69,7 @@ func newCommand() *cobra.Command {
   worker --address temporal:7233 --allow-host payments:8443`,
 		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
 	}, serve)
+	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v too
 	demo := command(&cobra.Command{Use: "demo", Short: "Book a night out on a real Temporal server, and show each step."}, runDemo)
 	demo.Flags().BoolVar(&f.keep, "keep", false, "leave the Temporal UI up afterwards")
 	server := command(&cobra.Command{Use: "server", Short: "Run only the embedded Temporal and its UI, for workers in other processes."}, serveTemporal)

@@ -96,15 +96,15 @@ func (s *settings) loadToken() error {
 }
 
 func (s *settings) loadTLS() error {
-	if (s.tlsCert == "") != (s.tlsKey == "") {
-		return usage("--tls-cert and --tls-key go together: give both")
+	if (s.certFile == "") != (s.keyFile == "") {
+		return usage("--http-cert-file and --http-key-file go together: give both")
 	}
-	if s.tlsCert == "" {
+	if s.certFile == "" {
 		return nil
 	}
-	pair, err := tls.LoadX509KeyPair(s.tlsCert, s.tlsKey)
+	pair, err := tls.LoadX509KeyPair(s.certFile, s.keyFile)
 	if err != nil {
-		return usage("--tls-cert and --tls-key: %v", err)
+		return usage("--http-cert-file and --http-key-file: %v", err)
 	}
 	s.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	return nil

@@ -178,13 +178,13 @@ func TestGraph(t *testing.T) {
     s2["mail<br>go send-mail"]
     s0 --> s2
     s1 --> s2
-`, planfile.Graph(parse(t, sample(t))))
+`, planfile.Flowchart(parse(t, sample(t))))
 	assert.Equal(t, `flowchart TD
     s0["end<br>go a"]
     s1["#34;#93; #60;b#62;#35;#59;<br>go b, pivot"]
     s0 --> s1
-`, planfile.Graph(parse(t, `steps: [{name: end, go: a}, {name: '"] <b>#;', go: b, pivot: true}]`)))
-	assert.Equal(t, "flowchart TD\n    c((at)) -->|durable| p0[\"bank\"]\n", planfile.Graph(parse(t, "{kind: at, participants: [{name: bank, go: b}]}")))
+`, planfile.Flowchart(parse(t, `steps: [{name: end, go: a}, {name: '"] <b>#;', go: b, pivot: true}]`)))
+	assert.Equal(t, "flowchart TD\n    c((at)) -->|durable| p0[\"bank\"]\n", planfile.Flowchart(parse(t, "{kind: at, participants: [{name: bank, go: b}]}")))
 }
 
 func FuzzParse(f *testing.F) {
@@ -208,7 +208,7 @@ func FuzzParse(f *testing.F) {
 		var sent tx.Plan
 		require.NoError(t, json.Unmarshal(encoded, &sent))
 		require.NoError(t, entente.Check(sent, nil))
-		require.Equal(t, planfile.Graph(plan), planfile.Graph(sent))
+		require.Equal(t, planfile.Flowchart(plan), planfile.Flowchart(sent))
 		require.Equal(t, planfile.Summarize(plan), planfile.Summarize(sent))
 	})
 }

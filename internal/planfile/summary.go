@@ -18,8 +18,8 @@ type Summary struct {
 	Names []string `json:"names"`
 	// Inputs are the paths that it reads from its input.
 	Inputs []string `json:"inputs"`
-	// Graph is as from [Graph], if it was asked for.
-	Graph string `json:"graph,omitempty"`
+	// Mermaid is its [Flowchart], if that was asked for.
+	Mermaid string `json:"mermaid,omitempty"`
 }
 
 // Summarize describes a plan that has passed its check.
@@ -41,8 +41,8 @@ func Summarize(plan tx.Plan) Summary {
 	return s
 }
 
-// Graph draws a plan that has passed its check, as a Mermaid flowchart.
-func Graph(plan tx.Plan) string {
+// Flowchart draws a plan that has passed its check, in Mermaid.
+func Flowchart(plan tx.Plan) string {
 	var out strings.Builder
 	out.WriteString("flowchart TD\n")
 	ids := map[string]int{}

@@ -18,7 +18,7 @@ type ExitCode int
 // The exit codes. Scripts depend on their values.
 const (
 	ExitOK        ExitCode = 0 // it went as asked
-	ExitUnknown   ExitCode = 1 // it could not be done or found out
+	ExitFailed    ExitCode = 1 // it could not be done or found out
 	ExitUsage     ExitCode = 2 // bad usage or a bad plan
 	ExitAborted   ExitCode = 3 // it aborted cleanly
 	ExitAttention ExitCode = 4 // it needs attention, or ended heuristic
@@ -61,7 +61,7 @@ func (p *Printer) Exit(err error) ExitCode {
 		return exit
 	}
 	f := failure{Code: control.CodeOf(err)}
-	f.Exit = cmp.Or(exitCodes[f.Code], ExitUnknown)
+	f.Exit = cmp.Or(exitCodes[f.Code], ExitFailed)
 	faults := []document.Fault{{Problem: err.Error()}}
 	if f.Code == control.Invalid {
 		faults = document.Faults(err)

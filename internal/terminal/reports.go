@@ -9,17 +9,17 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// Plan prints what a valid plan is made of, or else its graph if the summary has one.
+// Plan prints what a valid plan is made of, or else its flowchart if the summary has one.
 func (p *Printer) Plan(file string, s planfile.Summary) {
-	if s.Graph != "" {
-		p.Result(s, s.Graph)
+	if s.Mermaid != "" {
+		p.Result(s, s.Mermaid)
 		return
 	}
 	member := "participant"
 	if s.Kind == tx.Saga {
 		member = "step"
 	}
-	lines := []line{row(green, fmt.Sprintf("%s: a valid %s of %s", file, KindName(s.Kind), counted(len(s.Names), member)))}
+	lines := []line{row(green, fmt.Sprintf("%s: a valid %s of %s", file, kindName(s.Kind), counted(len(s.Names), member)))}
 	if len(s.Inputs) > 0 {
 		lines = append(lines, row(plain, "it reads "+strings.Join(s.Inputs, ", ")))
 	}

@@ -22,8 +22,7 @@ const (
 
 var kindNames = map[tx.Kind]string{tx.Saga: "saga", tx.BusinessActivity: "business activity", tx.Atomic: "atomic transaction"}
 
-// KindName is what people call a kind of transaction.
-func KindName(kind tx.Kind) string { return cmp.Or(kindNames[kind], "transaction") }
+func kindName(kind tx.Kind) string { return cmp.Or(kindNames[kind], "transaction") }
 
 // Status prints how a transaction stands, with a table of its participants.
 func (p *Printer) Status(s tx.Status) {
@@ -44,7 +43,7 @@ func (p *Printer) Status(s tx.Status) {
 }
 
 func headline(s tx.Status) line {
-	return row(cmp.Or(statusTint(s), bold), fmt.Sprintf("%s %s: %s", KindName(s.Kind), s.ID, standing(s)))
+	return row(cmp.Or(statusTint(s), bold), fmt.Sprintf("%s %s: %s", kindName(s.Kind), s.ID, standing(s)))
 }
 
 func standing(s tx.Status) string {

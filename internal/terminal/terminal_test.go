@@ -62,7 +62,7 @@ func TestUsersTextStaysText(t *testing.T) {
 		p.History(events)
 		p.Note("%s", odd)
 		require.NoError(t, p.List(func(yield func(tx.Status, error) bool) { yield(s, nil) }))
-		assert.Equal(t, ExitUnknown, p.Exit(errors.New(odd)))
+		assert.Equal(t, ExitFailed, p.Exit(errors.New(odd)))
 		changes := make(chan tx.Status, 1)
 		changes <- s
 		close(changes)
@@ -85,7 +85,7 @@ func TestListStreams(t *testing.T) {
 			}
 			yield(tx.Status{}, tx.ErrNoServer)
 		})
-		assert.Equal(t, ExitUnknown, p.Exit(err))
+		assert.Equal(t, ExitFailed, p.Exit(err))
 		assert.Equal(t, total, strings.Count(out.String(), "order-"))
 		if asJSON {
 			var all []tx.Status
@@ -137,6 +137,6 @@ func TestAResultThatCannotBeWrittenIsNoSuccess(t *testing.T) {
 	p, _, stderr := printer(true)
 	p.Out = full{}
 	p.Status(tx.Status{})
-	assert.Equal(t, ExitUnknown, p.Exit(ExitOK))
+	assert.Equal(t, ExitFailed, p.Exit(ExitOK))
 	assert.Contains(t, stderr.String(), "no space left")
 }

@@ -84,6 +84,7 @@ func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
 			assert.Contains(t, string(manual), flag[1])
 		}
 	}
+	assert.Regexp(t, `^starter version \S+\n$`, sh.run(0, "--version").Stdout)
 	assert.NotEmpty(t, decoded[struct{ Version string }](sh, 0, "--version").Version)
 	assert.Contains(t, sh.run(0, "completion bash").Stdout, "__start_starter")
 	assert.Equal(t, "Entente plan", decoded[struct{ Title string }](sh, 0, "schema").Title)

@@ -97,7 +97,7 @@ func TestCheckNeedsNoServer(t *testing.T) {
 	plan := sh.file("steps:\n- name: a\n  do: $URL/${input.show}\n  undo: none\n")
 	assert.Contains(t, sh.run(0, "check", plan).Stdout, "it reads input.show")
 	assert.Equal(t, []string{"input.show"}, decoded[planfile.Summary](sh, 0, "check", plan).Inputs)
-	assert.Regexp(t, "^flowchart TD\n", sh.run(0, "check --graph", plan).Stdout)
+	assert.Regexp(t, "^flowchart TD\n", sh.run(0, "check --mermaid", plan).Stdout)
 	sh.fails(2, "invalid", plan+":3: ", "check --input {}", plan)
 	sh.fails(2, "invalid", plan+":3: ", "run", plan)
 	sh.fails(2, "invalid", "can't be read", "run gone.yaml")

@@ -184,7 +184,7 @@ func TestBadUsageGetsOneLine(t *testing.T) {
 		"--allow-host=http://x/y":            "--allow-host",
 		"--max-per-host=-1":                  "--max-per-host",
 		"--hosts-file=none.yaml":             "--hosts-file",
-		"--tls-cert=cert.pem":                "give both",
+		"--http-cert-file=cert.pem":          "give both",
 		"--public-url=entente.test":          "--public-url",
 		"--api-token-file=none":              "--api-token-file",
 		"--api-token-file=" + write(t, "\n"): "is empty",

@@ -212,7 +212,7 @@ func TestOnlyAllowedHostsAreCalled(t *testing.T) {
 func TestHTTPSBeyondLoopbackNeedsTheTokenAndKeepsTemporalIn(t *testing.T) {
 	t.Parallel()
 	certs := testcert.New(t)
-	w := embedding(t, nil, "--listen=0.0.0.0", "--api-token-file="+write(t, "sesame\r\n"), "--tls-cert="+certs.CertFile, "--tls-key="+certs.KeyFile)
+	w := embedding(t, nil, "--listen=0.0.0.0", "--api-token-file="+write(t, "sesame\r\n"), "--http-cert-file="+certs.CertFile, "--http-key-file="+certs.KeyFile)
 	assert.Regexp(t, `^127\.0\.0\.1:`, w.ready["temporal"])
 	base := strings.Replace(w.ready["http"], "https://0.0.0.0", "https://127.0.0.1", 1)
 	https := &http.Client{Transport: &http.Transport{TLSClientConfig: certs.Config(tls.NoClientCert)}}
