@@ -3,30 +3,17 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"os/user"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/entente-tx/entente/internal/control"
 	"github.com/entente-tx/entente/internal/document"
 	"github.com/entente-tx/entente/tx"
 )
-
-// checkFlags refuses an empty value, which is most often an unset shell variable:
-// --id "$ORDER" must not quietly start a transaction under a fresh ID.
-func checkFlags(cmd *cobra.Command) (err error) {
-	cmd.Flags().Visit(func(f *pflag.Flag) {
-		if f.Value.Type() == "string" && f.Value.String() == "" && f.Name != "reason" {
-			err = fmt.Errorf("--%s is empty: give it a value, or leave it out", f.Name)
-		}
-	})
-	return cmp.Or(err, cmd.ValidateRequiredFlags())
-}
 
 type durationValue struct{ into *time.Duration }
 

@@ -68,8 +68,8 @@ func (a *app) list() *cobra.Command {
 	durationFlag(cmd, &o.OlderThan, "older-than", "only those that began longer ago than this")
 	limit := cmd.Flags().Int("limit", 0, "at most `N` of them (default: all)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if *limit < 0 {
-			return &tx.InvalidError{Field: "--limit", Problem: "is negative: give 1 or more"}
+		if *limit < 1 && cmd.Flags().Changed("limit") {
+			return &tx.InvalidError{Field: "--limit", Problem: "is not a count: give 1 or more"}
 		}
 		return a.withClient(cmd, func(ctx context.Context, c *entente.Client) error {
 			return a.print.List(control.List(ctx, c, o, *limit))

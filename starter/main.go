@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -82,7 +83,7 @@ func (a *app) root() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			err := checkFlags(cmd)
+			err := cmp.Or(connect.RefuseEmpty(cmd.Flags(), "reason"), cmd.ValidateRequiredFlags())
 			a.running = err == nil
 			return err
 		},

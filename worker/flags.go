@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/entente-tx/entente/internal/connect"
+	"github.com/entente-tx/entente/internal/embedded"
 	"github.com/entente-tx/entente/internal/tuning"
 )
 
@@ -62,7 +63,7 @@ func (f *flags) register(root, server, demo *cobra.Command) {
 	set.StringVar(&f.data, "data", ".entente", "`DIR` of its SQLite files")
 	set.Uint16Var(&f.port, "port", 7233, "its gRPC `PORT`; 0 picks a free one")
 	set.Uint16Var(&f.uiPort, "ui-port", 8233, "its web UI's `PORT`; 0 turns the UI off")
-	set.DurationVar(&f.retention, "retention", 30*24*time.Hour, "`TIME` that a new namespace keeps an ended transaction, and so its ID")
+	set.DurationVar(&f.retention, "retention", embedded.DefaultRetention, "`TIME` that a new namespace keeps an ended transaction, and so its ID")
 
 	set = group("Network", root, server)
 	set.TextVar(&f.listen, "listen", loopback, "`IP` to listen on")

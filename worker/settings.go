@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
@@ -35,6 +36,9 @@ type settings struct {
 }
 
 func (f *flags) load(c *cobra.Command) (s *settings, err error) {
+	if err := connect.RefuseEmpty(c.Flags()); err != nil {
+		return nil, err
+	}
 	s = &settings{flags: f, given: c.Flags().Changed, out: c.OutOrStdout()}
 	if s.log, err = observe.NewLogger(c.ErrOrStderr(), f.logLevel, f.logFormat); err != nil {
 		return nil, usage("%v", err)
@@ -45,8 +49,8 @@ func (f *flags) load(c *cobra.Command) (s *settings, err error) {
 	switch {
 	case !f.listen.IsValid():
 		return nil, usage("--listen is empty: give an IP address")
-	case f.data == "":
-		return nil, usage("--data is empty: give a folder")
+	case f.retention < time.Hour:
+		return nil, usage("--retention is below Temporal's minimum: give 1h or more")
 	case f.drainTimeout < 0:
 		return nil, usage("--drain-timeout is negative")
 	case f.maxPerHost < 0:

@@ -20,8 +20,9 @@ const (
 
 // useCodec gives options a data converter, which encrypts if there are keys.
 func useCodec(options *client.Options, flag string) error {
-	file := cmp.Or(flag, os.Getenv(envCodecKeyFile))
 	// Set but empty is a secret that failed to arrive, and must not mean plain text.
+	named, fileSet := os.LookupEnv(envCodecKeyFile)
+	file := cmp.Or(flag, named)
 	keys, set := os.LookupEnv(envCodecKeys)
 	source := envCodecKeys
 	switch {
@@ -34,6 +35,8 @@ func useCodec(options *client.Options, flag string) error {
 			return fmt.Errorf("can't read the codec key file: %w", errors.Unwrap(err))
 		}
 		keys, source = string(content), file
+	case !set && fileSet:
+		return fmt.Errorf("%s is empty: name the file, or unset it", envCodecKeyFile)
 	case !set:
 		options.DataConverter = converter.NewCodecDataConverter(converter.GetDefaultDataConverter(), keyless{})
 		return nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -66,6 +67,18 @@ func (f *Flags) Load() (Config, error) {
 		return Config{}, &tx.InvalidError{Problem: err.Error()}
 	}
 	return config, nil
+}
+
+// RefuseEmpty returns an error for a flag of set that was given an empty value, unless mayBe names it.
+// That is most often an unset shell variable, and must not pass for leaving the flag out: an
+// empty --address would embed a server, and an empty --codec-key-file would store plain text.
+func RefuseEmpty(set *pflag.FlagSet, mayBe ...string) (err error) {
+	set.Visit(func(f *pflag.Flag) {
+		if f.Value.Type() == "string" && f.Value.String() == "" && !slices.Contains(mayBe, f.Name) {
+			err = &tx.InvalidError{Problem: "--" + f.Name + " is empty: give it a value, or leave it out"}
+		}
+	})
+	return err
 }
 
 func (f *Flags) load() (Config, error) {

@@ -84,6 +84,7 @@ func TestBadSettingsNameTheCause(t *testing.T) {
 		"can't read the codec key file":         {nil, []string{"--codec-key-file=hunter2"}},
 		"ENTENTE_CODEC_KEYS: there is no codec": {[]string{"ENTENTE_CODEC_KEYS="}, nil},
 		"ENTENTE_CODEC_KEYS: codec key 1":       {[]string{"ENTENTE_CODEC_KEYS=hunter2"}, nil},
+		"ENTENTE_CODEC_KEY_FILE is empty":       {[]string{"ENTENTE_CODEC_KEY_FILE="}, nil},
 		"unset one":                             {[]string{"ENTENTE_CODEC_KEYS=" + key, "ENTENTE_CODEC_KEY_FILE=keys"}, nil},
 	} {
 		_, err := load(t, c.env, c.args...)

@@ -36,6 +36,7 @@ func TestBadUsageIsRefusedBeforeAnyServerIsAsked(t *testing.T) {
 		"signal a b complete":                    "did you mean completed",
 		"resolve a b --as done":                  "reason",
 		"list --state stuck":                     "attention",
+		"list --limit 0":                         "give 1 or more",
 		"conform $URL":                           "kind",
 		"conform nowhere --kind ba":              "http://",
 		"conform $URL --kind saga --verbs do,it": `"it" is not known`,
