@@ -20,7 +20,6 @@ import (
 	"github.com/entente-tx/entente/internal/connect"
 	"github.com/entente-tx/entente/internal/observe"
 	"github.com/entente-tx/entente/internal/terminal"
-	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/internal/version"
 	"github.com/entente-tx/entente/tx"
 )
@@ -132,11 +131,7 @@ func (a *app) withClient(cmd *cobra.Command, do func(context.Context, *entente.C
 		return err
 	}
 	defer conn.Close()
-	for _, name := range []string{"address", "namespace", "task-queue", "profile"} {
-		if flag := cmd.Flag(name); flag.Changed {
-			a.print.Flags = append(a.print.Flags, "--"+name, text.Shell(flag.Value.String()))
-		}
-	}
+	a.print.Flags = a.connection.Args()
 	options := entente.ClientOptions{TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter}
 	return do(cmd.Context(), entente.NewClient(conn.Client, options))
 }

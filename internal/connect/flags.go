@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/contrib/envconfig"
 
+	"github.com/entente-tx/entente/internal/text"
 	"github.com/entente-tx/entente/tx"
 )
 
@@ -41,9 +42,10 @@ type Config struct {
 	TaskQueue string
 }
 
-// Register adds the flags to set.
-func (f *Flags) Register(set *pflag.FlagSet) {
-	f.set = set
+// Register adds the flags to a command's.
+func (f *Flags) Register(into *pflag.FlagSet) {
+	set := pflag.NewFlagSet("connection", pflag.ContinueOnError)
+	set.SortFlags = false
 	set.StringVar(&f.address, "address", "", "Temporal's `HOST:PORT`, or TEMPORAL_ADDRESS (default "+DefaultAddress+")")
 	set.StringVar(&f.namespace, "namespace", client.DefaultNamespace, "Temporal namespace `NAME`, or TEMPORAL_NAMESPACE")
 	set.StringVar(&f.taskQueue, "task-queue", tx.DefaultTaskQueue, "`NAME` of the task queue where transactions run")
@@ -58,6 +60,8 @@ func (f *Flags) Register(set *pflag.FlagSet) {
 	set.StringVar(&f.tls.ServerName, "tls-server-name", "", "`NAME` to expect in Temporal's certificate")
 	set.BoolVar(&f.tls.DisableHostVerification, "tls-disable-host-verification", false, "accept any certificate from Temporal")
 	set.StringVar(&f.codecKeyFile, "codec-key-file", "", "`FILE` of keys that encrypt payloads, or "+envCodecKeyFile+", or the keys in "+envCodecKeys)
+	f.set = set
+	into.AddFlagSet(set)
 }
 
 // Load merges flags, variables and the profile. Its errors are [tx.ErrInvalid].
@@ -67,6 +71,21 @@ func (f *Flags) Load() (Config, error) {
 		return Config{}, &tx.InvalidError{Problem: err.Error()}
 	}
 	return config, nil
+}
+
+// Args returns the flags that were given, as words of a shell's command line, so that
+// another command reaches the same place. It leaves out those that may hold a secret.
+func (f *Flags) Args() (words []string) {
+	f.set.VisitAll(func(flag *pflag.Flag) {
+		switch {
+		case !flag.Changed, flag.Name == "api-key", flag.Name == "grpc-meta":
+		case flag.Value.Type() == "bool":
+			words = append(words, "--"+flag.Name+"="+flag.Value.String())
+		default:
+			words = append(words, "--"+flag.Name, text.Shell(flag.Value.String()))
+		}
+	})
+	return words
 }
 
 // RefuseEmpty returns an error for a flag of set that was given an empty value, unless mayBe names it.

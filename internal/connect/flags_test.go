@@ -112,3 +112,15 @@ func TestCodecKeysComeFromAFileOrAVariable(t *testing.T) {
 	require.ErrorIs(t, err, codec.ErrUnknownKey)
 	require.ErrorContains(t, err, "--codec-key-file")
 }
+
+func TestArgsReachTheSamePlaceAndHoldNoSecret(t *testing.T) {
+	var flags connect.Flags
+	set := pflag.NewFlagSet("test", pflag.ContinueOnError)
+	set.Bool("json", false, "")
+	flags.Register(set)
+	require.NoError(t, set.Parse([]string{
+		"--json", "--codec-key-file=keys", "--profile=prod", "--config-file=my profiles.toml", "--tls=false",
+		"--api-key=hunter2", "--grpc-meta=authorization=hunter2",
+	}))
+	assert.Equal(t, "--profile prod --config-file 'my profiles.toml' --tls=false --codec-key-file keys", strings.Join(flags.Args(), " "))
+}
