@@ -23,8 +23,9 @@ const requestGrace = 2 * time.Second
 
 // httpPort is the worker's HTTP server. The zero value is one that is turned off.
 type httpPort struct {
-	url, publicURL string
-	guard          *httpguard.Guard
+	// url reaches it from this machine.
+	url   string
+	guard *httpguard.Guard
 
 	listener   net.Listener
 	server     *http.Server
@@ -40,14 +41,15 @@ func listenHTTP(ctx context.Context, s *settings) (*httpPort, error) {
 	if s.tls != nil {
 		scheme = "https://"
 	}
-	if p.publicURL = s.publicURL; p.publicURL == "" {
-		p.publicURL = scheme + address.String()
+	publicURL := s.publicURL
+	if publicURL == "" {
+		publicURL = scheme + address.String()
 		if name, err := os.Hostname(); err == nil && s.listen.IsUnspecified() {
-			p.publicURL = scheme + net.JoinHostPort(name, strconv.Itoa(int(s.httpPort)))
+			publicURL = scheme + net.JoinHostPort(name, strconv.Itoa(int(s.httpPort)))
 		}
 	}
 	var err error
-	if p.guard, err = httpguard.New(httpguard.Options{Token: s.token, PublicURL: p.publicURL}); err != nil {
+	if p.guard, err = httpguard.New(httpguard.Options{Token: s.token, PublicURL: publicURL}); err != nil {
 		return nil, usage("%v", err)
 	}
 	if s.httpPort == 0 {
@@ -62,6 +64,9 @@ func listenHTTP(ctx context.Context, s *settings) (*httpPort, error) {
 	}
 	if s.tls != nil {
 		p.listener = tls.NewListener(p.listener, s.tls)
+	}
+	if s.listen.IsUnspecified() {
+		address = netip.AddrPortFrom(loopback, s.httpPort) // the guard refuses the Host 0.0.0.0
 	}
 	p.url, p.server = scheme+address.String(), httpguard.NewServer(nil)
 	// Anyone can cause these lines, such as a failed handshake.

@@ -214,7 +214,8 @@ func TestHTTPSBeyondLoopbackNeedsTheTokenAndKeepsTemporalIn(t *testing.T) {
 	certs := testcert.New(t)
 	w := embedding(t, nil, "--listen=0.0.0.0", "--api-token-file="+write(t, "sesame\r\n"), "--http-cert-file="+certs.CertFile, "--http-key-file="+certs.KeyFile)
 	assert.Regexp(t, `^127\.0\.0\.1:`, w.ready["temporal"])
-	base := strings.Replace(w.ready["http"], "https://0.0.0.0", "https://127.0.0.1", 1)
+	base := w.ready["http"]
+	require.Regexp(t, `^https://127\.0\.0\.1:`, base)
 	https := &http.Client{Transport: &http.Transport{TLSClientConfig: certs.Config(tls.NoClientCert)}}
 
 	code, _ := get(t, https, base+"/healthz")
