@@ -31,8 +31,7 @@ func parse(text string) (Ref, error) {
 	dotted := strings.TrimSpace(text)
 	path, ok := strings.CutPrefix(dotted, "input")
 	if rest, isStep := strings.CutPrefix(dotted, "steps."); isStep {
-		ref.Step, path, ok = strings.Cut(rest, ".result")
-		ok = ok && ref.Step != ""
+		ref.Step, path, ok = cutResult(rest)
 	}
 	path = brackets.Replace(path)
 	if !ok || path != "" && path[0] != '.' {
@@ -47,6 +46,16 @@ func parse(text string) (Ref, error) {
 		}
 	}
 	return ref, nil
+}
+
+// cutResult splits text around the first ".result" that is a whole key: a step may be called "fetch.results".
+func cutResult(text string) (step, path string, ok bool) {
+	for i := 1; i < len(text); i++ {
+		if path, found := strings.CutPrefix(text[i:], ".result"); found && (path == "" || path[0] == '.' || path[0] == '[') {
+			return text[:i], path, true
+		}
+	}
+	return "", "", false
 }
 
 // In follows the reference's path through doc.
