@@ -145,9 +145,6 @@ func observe(ctx context.Context, d wire.Delivery, reply machine.Reply, took tim
 	metrics.WithTags(map[string]string{"answer": string(reply.Kind)}).Counter("entente_calls").Inc(1)
 	metrics.Timer("entente_call_duration").Record(took)
 	log := activity.GetLogger(ctx).Debug
-	if reply.Kind == tx.AnswerUnknown {
-		metrics.Counter("entente_retries").Inc(1)
-	}
 	if reply.Kind == tx.AnswerUnknown || reply.Kind == tx.AnswerRefused {
 		log = activity.GetLogger(ctx).Info
 	}

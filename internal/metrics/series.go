@@ -15,7 +15,6 @@ type series struct {
 var counters = []series{
 	{transactions, "Transactions that ended.", []string{"kind", "outcome"}},
 	{"entente_calls", "Attempts of calls to participants, by answer.", []string{"kind", "verb", "answer"}},
-	{"entente_retries", "Attempts with an unknown answer, which are sent again.", []string{"kind", "verb"}},
 	{"temporal_request_failure", "Requests to Temporal that failed.", []string{"operation", "status_code"}},
 	{workflowTaskFailures, "Workflow tasks that failed, each of which holds up a transaction.", nil},
 	{"temporal_sticky_cache_total_forced_eviction", "Open transactions dropped from the cache, to be replayed when next needed.", nil},

@@ -44,7 +44,6 @@ func TestMetricsFollowTheTransactions(t *testing.T) {
 		`entente_calls_total{answer="unknown",kind="saga",verb="do"} 1`,
 		`entente_calls_total{answer="refused",kind="saga",verb="undo"} 1`,
 		`entente_call_duration_seconds_count{kind="saga",verb="do"} 4`,
-		`entente_retries_total{kind="saga",verb="do"} 1`,
 		"temporal_workflow_task_schedule_to_start_latency_seconds_count")
 	for _, name := range []string{string(first.ID), "order-4711", "stubborn"} {
 		assert.NotContains(t, page, name)
