@@ -132,8 +132,7 @@ func (a *app) withClient(cmd *cobra.Command, do func(context.Context, *entente.C
 	}
 	defer conn.Close()
 	a.print.Flags = a.connection.Args()
-	options := entente.ClientOptions{TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter}
-	return do(cmd.Context(), entente.NewClient(conn.Client, options))
+	return do(cmd.Context(), conn.Entente(config.TaskQueue))
 }
 
 // briefHelp leaves the rarer connection flags to the root's help, so that a command's own fits a screen.

@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"go.opentelemetry.io/otel/propagation"
-	"go.uber.org/zap"
 
 	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/activities"
@@ -20,7 +19,6 @@ type routes struct {
 	participants activities.HTTPOptions
 	// guard goes around everything that reads or changes a transaction.
 	guard     *httpguard.Guard
-	log       *zap.Logger
 	lra       http.Handler
 	metrics   http.Handler
 	reachable func() error

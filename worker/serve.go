@@ -55,9 +55,9 @@ func serve(ctx context.Context, s *settings) (err error) {
 	if err := w.Start(); err != nil {
 		return err
 	}
-	c := newClient(conn)
+	c := conn.Entente(config.TaskQueue)
 	web.serve(routes{
-		client: c, participants: s.participants, guard: web.guard, log: s.log,
+		client: c, participants: s.participants, guard: web.guard,
 		metrics: registry, reachable: registry.Watch(conn.Ping, c.CountAttention),
 		lra: lra.New(conn.Client, lra.Options{
 			TaskQueue: config.TaskQueue, DataConverter: config.Options.DataConverter, PublicURL: s.publicURL, HTTP: s.participants,
@@ -75,12 +75,6 @@ func serve(ctx context.Context, s *settings) (err error) {
 		return context.Cause(life)
 	}
 	return nil
-}
-
-func newClient(conn *connect.Conn) *entente.Client {
-	return entente.NewClient(conn.Client, entente.ClientOptions{
-		TaskQueue: conn.Config.TaskQueue, DataConverter: conn.Config.Options.DataConverter,
-	})
 }
 
 // printReady prints the line that scripts wait for, with each name=value that has a value.

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/entente-tx/entente"
 	"github.com/entente-tx/entente/internal/grpcheader"
 	"github.com/entente-tx/entente/internal/observe"
 	"github.com/entente-tx/entente/internal/text"
@@ -43,7 +44,7 @@ func Dial(ctx context.Context, config Config, service string, log *zap.Logger) (
 		return nil, &tx.InvalidError{Problem: err.Error()}
 	}
 	options := &config.Options
-	options.HostPort = cmp.Or(options.HostPort, DefaultAddress)
+	options.HostPort = cmp.Or(options.HostPort, defaultAddress)
 	options.Namespace = cmp.Or(options.Namespace, client.DefaultNamespace)
 	options.Logger = observe.SDKLogger(log)
 	options.Interceptors = append(slices.Clip(options.Interceptors), tracing.Interceptor)
@@ -67,6 +68,11 @@ func Dial(ctx context.Context, config Config, service string, log *zap.Logger) (
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return conn, nil
+}
+
+// Entente returns a client whose new transactions run on taskQueue.
+func (c *Conn) Entente(taskQueue string) *entente.Client {
+	return entente.NewClient(c.Client, entente.ClientOptions{TaskQueue: taskQueue, DataConverter: c.Config.Options.DataConverter})
 }
 
 // Ping asks Temporal about the namespace. Its errors are as those of [Dial].

@@ -18,8 +18,8 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// DefaultAddress is dialled when no address is configured.
-const DefaultAddress = "127.0.0.1:7233"
+// defaultAddress is dialled when no address is configured.
+const defaultAddress = "127.0.0.1:7233"
 
 // Flags are the connection's flags.
 type Flags struct {
@@ -46,7 +46,7 @@ type Config struct {
 func (f *Flags) Register(into *pflag.FlagSet) {
 	set := pflag.NewFlagSet("connection", pflag.ContinueOnError)
 	set.SortFlags = false
-	set.StringVar(&f.address, "address", "", "Temporal's `HOST:PORT`, or TEMPORAL_ADDRESS (default "+DefaultAddress+")")
+	set.StringVar(&f.address, "address", "", "Temporal's `HOST:PORT`, or TEMPORAL_ADDRESS (default "+defaultAddress+")")
 	set.StringVar(&f.namespace, "namespace", client.DefaultNamespace, "Temporal namespace `NAME`, or TEMPORAL_NAMESPACE")
 	set.StringVar(&f.taskQueue, "task-queue", tx.DefaultTaskQueue, "`NAME` of the task queue where transactions run")
 	set.StringVar(&f.profile, "profile", "", "`NAME` of a profile of the temporal CLI, or TEMPORAL_PROFILE")
@@ -181,7 +181,7 @@ func checkAddress(address string) error {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil {
-		return fmt.Errorf("the Temporal address %q is not HOST:PORT, such as %s", address, DefaultAddress)
+		return fmt.Errorf("the Temporal address %q is not HOST:PORT, such as %s", address, defaultAddress)
 	}
 	return nil
 }

@@ -86,9 +86,7 @@ type demo struct {
 // Run books the four nights, on a task queue of its own.
 func Run(ctx context.Context, o Options) (err error) {
 	name := "night-" + strings.ToLower(rand.Text()[:6])
-	d := demo{Options: o, screen: newScreen(o.Out), client: entente.NewClient(o.Conn.Client, entente.ClientOptions{
-		TaskQueue: name, DataConverter: o.Conn.Config.Options.DataConverter,
-	})}
+	d := demo{Options: o, screen: newScreen(o.Out), client: o.Conn.Entente(name)}
 	if d.town, err = nightout.Open(ctx, o.Dir, opening, reports{d.client, d.screen}); err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ import (
 
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.uber.org/zap"
-	"gopkg.in/yaml.v3"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/entente-tx/entente/internal/embedded"
 )
