@@ -1,5 +1,3 @@
-// Starter runs, inspects and repairs Entente transactions from a shell. Run
-// "starter help" for its commands; docs/starter.md is its manual.
 package main
 
 import (

@@ -1,5 +1,3 @@
-// Package hostfile reads the worker's file of credentials and CAs for HTTP
-// participants. No error of its quotes a header's value.
 package hostfile
 
 import (

@@ -1,6 +1,3 @@
-// Package refs finds and fills in a plan's references: ${input.PATH} and
-// ${steps.NAME.result.PATH}. They are paths, not a language. Filling in is one
-// pass, so substituted text is never expanded again.
 package refs
 
 import (

@@ -1,4 +1,3 @@
-// Package steps holds the state table of one saga step, as its coordinator sees it.
 package steps
 
 import (

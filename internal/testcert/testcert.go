@@ -1,4 +1,3 @@
-// Package testcert makes a throwaway CA and a certificate for tests of TLS.
 package testcert
 
 import (

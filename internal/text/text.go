@@ -1,4 +1,3 @@
-// Package text keeps users' text as text, wherever it is shown.
 package text
 
 import (

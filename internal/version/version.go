@@ -1,11 +1,8 @@
-// Package version says which build of Entente is running.
 package version
 
 import "runtime/debug"
 
-// version is set by a release build:
-//
-//	go build -ldflags "-X github.com/entente-tx/entente/internal/version.version=v1.2.3"
+// version is set by the linker.
 var version string
 
 // String is the release's version, or else the one that Go recorded for the build.

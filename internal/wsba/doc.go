@@ -5,4 +5,7 @@
 // Each side has one table for the messages that it receives and those that it
 // wants to send: no message is both. GetStatus is allowed in every state and
 // changes nothing, so it has no column.
+//
+// The caller's duties: never change a table, which all transactions share; and save a
+// [Participant] after each step, before sending what that step says.
 package wsba

@@ -1,4 +1,3 @@
-// Package api_test drives the HTTP API of the real worker, on a real Temporal server.
 package api_test
 
 import (

@@ -1,5 +1,3 @@
-// Package puppet is an HTTP service for tests, whose answers the test sets and
-// whose calls it reads back. Any path answers 200 until it is told otherwise.
 package puppet
 
 import (

@@ -1,4 +1,3 @@
-// Package starter_test runs the real starter against a real Temporal server.
 package starter_test
 
 import (

@@ -1,0 +1,2 @@
+// Package api drives the HTTP API of the real worker, on a real Temporal server.
+package api
