@@ -41,6 +41,8 @@ type app struct {
 	print      terminal.Printer
 	// running is set once the command line has been accepted.
 	running bool
+	// unnamed is the transaction that was started with no --id, if any.
+	unnamed tx.ID
 }
 
 func main() {
@@ -55,7 +57,8 @@ func (a *app) execute(ctx context.Context, args []string) terminal.ExitCode {
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
-	case err == nil:
+	case err == nil, errors.As(err, new(terminal.ExitCode)):
+		return a.print.Exit(err)
 	case !a.running:
 		if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 			err = fmt.Errorf("--%s: %w", bad.GetFlag().Name, bad.Unwrap())
@@ -64,8 +67,12 @@ func (a *app) execute(ctx context.Context, args []string) terminal.ExitCode {
 		a.print.JSON = a.print.JSON || slices.Contains(args, "--json") || slices.Contains(args, "--json=true")
 		said := suggestion.Replace(strings.TrimSpace(err.Error()))
 		err = &tx.InvalidError{Problem: said + " (see `" + cmd.CommandPath() + " --help`)"}
-	case ctx.Err() != nil && !errors.As(err, new(terminal.ExitCode)):
+	case ctx.Err() != nil:
 		err = errors.New("interrupted: what was started goes on; see `starter wait ID`, or `starter cancel ID`")
+	}
+	if a.unnamed != "" {
+		// Nothing else may have shown the ID, and a plain repeat would start a second transaction.
+		err = fmt.Errorf("%w (it has started: to repeat this command, add --id %s)", err, a.unnamed)
 	}
 	return a.print.Exit(err)
 }
@@ -131,6 +138,13 @@ func (a *app) withClient(cmd *cobra.Command, do func(context.Context, *entente.C
 	defer conn.Close()
 	a.print.Flags = a.connection.Args()
 	return do(cmd.Context(), conn.Entente(config.TaskQueue))
+}
+
+// started notes a transaction whose ID the user did not choose.
+func (a *app) started(cmd *cobra.Command, t *entente.Transaction) {
+	if !cmd.Flags().Changed("id") {
+		a.unnamed = t.ID()
+	}
 }
 
 // briefHelp leaves the rarer connection flags to the root's help, so that a command's own fits a screen.

@@ -37,9 +37,11 @@ Ctrl-C stops the waiting, and not the transaction.`,
 		o.Input = values
 		return a.withClient(cmd, func(ctx context.Context, c *entente.Client) error {
 			t, wait, err := control.Run(ctx, c, plan, o)
-			switch {
-			case err != nil:
+			if err != nil {
 				return err
+			}
+			a.started(cmd, t)
+			switch {
 			case *detach:
 				return a.show(t.Status(ctx))
 			case t.Existed():

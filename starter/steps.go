@@ -38,6 +38,7 @@ func (a *app) begin() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			a.started(cmd, t)
 			return a.show(t.Status(ctx))
 		})
 	}

@@ -1,6 +1,7 @@
 package starter_test
 
 import (
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -107,4 +108,20 @@ func TestCheckNeedsNoServer(t *testing.T) {
 	assert.Empty(t, result.Stdout)
 	assert.Equal(t, bad+":1: timeout: 3 has no unit: write 3s for seconds, or use ms, m or h\n"+
 		bad+":3: steps[0]: unknown key \"udno\": did you mean \"undo\"?\n", result.Stderr)
+}
+
+func TestAnInterruptedRunNamesTheIDThatItMadeUp(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	plan := sh.file(trip)
+	sh.Answer("b/do", 202, "")
+	run := testenv.Start(t, sh.command("run --json", plan))
+	sh.Await(t, "b/do")
+	require.Equal(t, 1, run.Stop(t))
+	advised := regexp.MustCompile(`add --id ([\w-]+)`).FindStringSubmatch(run.Stdout())
+	require.NotNil(t, advised, run.Output())
+
+	sh.Answer("b/do", 200, "")
+	assert.Equal(t, tx.Committed, sh.status(0, "run --id "+advised[1], plan).Outcome)
+	assert.Equal(t, []string{"a/do", "b/do", "c/do"}, sh.Calls(""))
 }
