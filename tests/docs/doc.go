@@ -7,5 +7,6 @@
 //   - A text block is something that the scene printed, and an sql block is run by it.
 //   - A Go block is cut from the compiled file that "<!-- from: FILE -->" names above it.
 //   - YAML and JSON blocks are read by the code that reads such files.
-//   - Links lead somewhere, and commands within a sentence name what exists.
+//   - Each command of the runbook cures the trouble that it is given for.
+//   - Links lead somewhere, and the commands, tests and Go names within a sentence exist.
 package docs

@@ -1,8 +1,10 @@
 package docs
 
 import (
-	"flag"
-	"os"
+	"go/ast"
+	"go/build"
+	"go/parser"
+	"go/token"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -19,10 +21,11 @@ var (
 	span     = regexp.MustCompile("`([^`]+)`")
 	ours     = regexp.MustCompile(`^(starter|worker)( [a-z]+)?( |$)`)
 	longFlag = regexp.MustCompile(`--[a-z-]+`)
+	goName   = regexp.MustCompile(`\b([a-z]+)\.([A-Z]+[a-z]\w*)`)
 	testName = regexp.MustCompile(`^(?:Test|Fuzz|Benchmark)[A-Z]\w*`)
 )
 
-// A command within a sentence has placeholders, and nothing to act on.
+// A command within a sentence has placeholders, and nothing to act on, so it is not run.
 func TestSentencesNameWhatExists(t *testing.T) {
 	t.Parallel()
 	tests, seen := functions(testSource(t, "./...")), map[string]bool{}
@@ -33,6 +36,11 @@ func TestSentencesNameWhatExists(t *testing.T) {
 				continue
 			}
 			seen[line] = true
+			for _, name := range goName.FindAllStringSubmatch(line, -1) {
+				if dir, public := packages[name[1]]; public {
+					assert.True(t, slices.Contains(declared(t, dir), name[2]), "%s names %s", p.path, name[0])
+				}
+			}
 			switch {
 			case ours.MatchString(line):
 				t.Run(line, func(t *testing.T) { isInTheHelp(t, line) })
@@ -54,67 +62,37 @@ func isInTheHelp(t *testing.T, line string) {
 	assert.Subset(t, longFlag.FindAllString(help, -1), longFlag.FindAllString(line, -1))
 }
 
-var (
-	function = regexp.MustCompile(`(?m)^func ((?:Test|Fuzz|Benchmark)\w+)\(`)
-	ownFlag  = regexp.MustCompile(`flag\.\w+\("([\w-]+)"`)
-)
-
-// selectsTests checks a "go test" command against its package's source, which spares
-// linking a test binary. Each flag exists, and each branch of a pattern finds a function.
-func selectsTests(s *shell, line string) {
-	words := strings.Fields(strings.ReplaceAll(line, "'", ""))[2:]
-	at := slices.IndexFunc(words, func(word string) bool { return strings.HasPrefix(word, ".") })
-	require.GreaterOrEqual(s, at, 0, "it names no package")
-	source := testSource(s.T, words[at])
-	names := functions(source)
-	require.NotEmpty(s, names, "%s has no test", words[at])
-
-	known := []string{"tags"}
-	for _, match := range ownFlag.FindAllStringSubmatch(source, -1) {
-		known = append(known, match[1])
-	}
-	if strings.Contains(source, "/sim/golden\"") {
-		known = append(known, "update")
-	}
-	for i, word := range words {
-		name, isFlag := strings.CutPrefix(word, "-")
-		if !isFlag || name == "" {
-			continue
-		}
-		assert.True(s, slices.Contains(known, name) || flag.Lookup("test."+name) != nil, "%s has no flag %s", words[at], word)
-		kind := map[string]string{"run": "Test", "bench": "Benchmark", "fuzz": "Fuzz"}[name]
-		if kind == "" || words[i+1] == "-" || words[i+1] == "^$" {
-			continue
-		}
-		for pattern := range strings.SplitSeq(words[i+1], "|") {
-			selected := func(f string) bool { return strings.HasPrefix(f, kind) && regexp.MustCompile(pattern).MatchString(f) }
-			assert.True(s, slices.ContainsFunc(names, selected), "%s %s selects nothing in %s", word, pattern, words[at])
-		}
-	}
+// packages are the folders of the public packages, by their names.
+var packages = map[string]string{
+	"entente": ".", "tx": "tx", "ba": "ba", "at": "at", "saga": "saga", "workflows": "workflows", "activities": "activities",
+	"participant": "participant", "xa": "participant/xa", "postgres": "participant/postgres", "mysql": "participant/mysql",
+	"codec": "codec", "ententetest": "ententetest", "conform": "ententetest/conform",
 }
 
-// testSource returns the text of the test files in a package, or in "./...".
-func testSource(t *testing.T, pkg string) string {
-	dirs := []string{pkg}
-	if pkg == "./..." {
-		dirs = []string{".", "*", "*/*", "*/*/*"}
-	}
-	var source strings.Builder
-	for _, dir := range dirs {
-		files, err := filepath.Glob(filepath.Join(testenv.Root(t), dir, "*_test.go"))
+// declared returns the names at the top level of a package.
+func declared(t *testing.T, dir string) (names []string) {
+	pkg, err := build.ImportDir(filepath.Join(testenv.Root(t), dir), 0)
+	require.NoError(t, err)
+	for _, name := range pkg.GoFiles {
+		file, err := parser.ParseFile(token.NewFileSet(), filepath.Join(pkg.Dir, name), nil, parser.SkipObjectResolution)
 		require.NoError(t, err)
-		for _, file := range files {
-			text, err := os.ReadFile(file)
-			require.NoError(t, err)
-			source.Write(text)
-		}
-	}
-	return source.String()
-}
-
-func functions(source string) (names []string) {
-	for _, match := range function.FindAllStringSubmatch(source, -1) {
-		names = append(names, match[1])
+		ast.Inspect(file, func(node ast.Node) bool {
+			switch node := node.(type) {
+			case *ast.File, *ast.GenDecl:
+				return true
+			case *ast.FuncDecl:
+				if node.Recv == nil {
+					names = append(names, node.Name.Name)
+				}
+			case *ast.TypeSpec:
+				names = append(names, node.Name.Name)
+			case *ast.ValueSpec:
+				for _, name := range node.Names {
+					names = append(names, name.Name)
+				}
+			}
+			return false
+		})
 	}
 	return names
 }
