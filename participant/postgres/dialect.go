@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"database/sql"
+	"database/sql/driver"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ const (
 // postgres claims a branch with a transaction-level advisory lock, which a prepared
 // transaction takes along. It leaves no state in the session.
 type postgres struct{}
+
+func (postgres) Connectors(c driver.Connector) (work, control driver.Connector) { return c, c }
 
 func (postgres) Statements() dialect.Statements {
 	return dialect.Statements{

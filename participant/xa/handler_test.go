@@ -174,6 +174,17 @@ func TestIsolation(t *testing.T) {
 	})
 }
 
+// A dirty read would show the ending "committed" of a branch that is only prepared.
+func TestServerThatReadsUncommitted(t *testing.T) {
+	t.Parallel()
+	b := maria.bank(t)
+	h := xa.Handler(b.resourceAt(b.dsn+"?tx_isolation=%27READ-UNCOMMITTED%27", xa.Options{}), b.apply)
+	p := newPart(t, "dirty", debit)
+	p.want(h, prepare, done)
+	p.want(h, rollback, done)
+	b.holds(opening)
+}
+
 func TestBadCalls(t *testing.T) {
 	onBoth(t, func(t *testing.T, e engine) {
 		b := e.bank(t)

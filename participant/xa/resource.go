@@ -58,7 +58,8 @@ func open(connector driver.Connector, d dialect.Dialect, opts Options) (*Resourc
 	if err := errors.Join(notNegative("MaxPrepares", opts.MaxPrepares), notNegative("Timeout", opts.Timeout)); err != nil {
 		return nil, err
 	}
-	r.work, r.control = pool(connector, cmp.Or(opts.MaxPrepares, 16)), pool(connector, controlConns)
+	work, control := d.Connectors(connector)
+	r.work, r.control = pool(work, cmp.Or(opts.MaxPrepares, 16)), pool(control, controlConns)
 	r.tables = tables{r.control, d.Statements()}
 	return r, nil
 }

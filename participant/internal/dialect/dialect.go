@@ -3,6 +3,7 @@ package dialect
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"time"
 )
@@ -10,6 +11,9 @@ import (
 // Dialect is one database's way to do two-phase commit. No method waits for a
 // lock that a branch holds.
 type Dialect interface {
+	// Connectors returns c as it must be set up for the user's work, and for all
+	// else. The latter must never read what has not been committed.
+	Connectors(c driver.Connector) (work, control driver.Connector)
 	// Statements returns the SQL for the tables.
 	Statements() Statements
 	// Migrate creates the tables. Several processes may call it at once.
