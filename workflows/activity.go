@@ -19,7 +19,7 @@ import (
 // user holds the options that their workflow had set.
 func callActivity[O any](ctx workflow.Context, d *driver, dispatch machine.Dispatch, user workflow.ActivityOptions,
 	activity any, args ...any,
-) func(workflow.Context) (O, machine.Reply, error) {
+) (done workflow.Future, read func(workflow.Context) (O, machine.Reply, error)) {
 	p := &d.m.Parties[dispatch.Party]
 	var refusals []string
 	if user.RetryPolicy != nil {
@@ -32,7 +32,7 @@ func callActivity[O any](ctx workflow.Context, d *driver, dispatch machine.Dispa
 		Flight: dispatch.Flight, Verb: dispatch.Verb, Round: p.Round, Hold: p.Hold, Incarnation: d.m.Ref.Incarnation, Step: p.Name,
 	}.String()
 	future := workflow.ExecuteActivity(workflow.WithActivityOptions(ctx, options), activity, args...)
-	return func(ctx workflow.Context) (out O, reply machine.Reply, err error) {
+	return future, func(ctx workflow.Context) (out O, reply machine.Reply, err error) {
 		if dispatch.Verb == tx.VerbDo || dispatch.Verb == tx.VerbRecover {
 			err = future.Get(ctx, &out)
 			reply.Answer = typed.StepAnswer(out, nil)

@@ -50,13 +50,14 @@ func coordinate(ctx workflow.Context, start wire.Start) (tx.Status, error) {
 		return tx.Status{}, err
 	}
 	running := workflow.NewWaitGroup(ctx)
-	for _, d := range h.drivers {
+	for _, d := range h.drivers[1:] {
 		running.Go(ctx, d.run)
 	}
 	quiet, _ := workflow.NewDisconnectedContext(ctx)
 	if d := h.drivers[0]; d.m.IsChild() {
 		workflow.Go(quiet, d.serveParent)
 	}
+	h.drivers[0].run(ctx)
 	running.Wait(quiet)
 	// Whatever has been accepted, or sent as a signal, must reach the state that is carried on.
 	_ = workflow.Await(quiet, func() bool { return workflow.AllHandlersFinished(ctx) })

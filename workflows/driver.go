@@ -23,10 +23,7 @@ type driver struct {
 
 	// carriers take the place of Entente's activities, for the steps of a user's workflow.
 	carriers map[int]carrier
-	// recalls end open flights early, by flight.
-	recalls map[int]workflow.CancelFunc
-	// flying counts the activities under way, local those that are local, and slow those not worth waiting for.
-	flying, local, slow int
+	flights  flights
 	// shared are the calls that wait to share an activity.
 	shared []machine.Dispatch
 	// abortedAt is the history's length when the driver first saw the abort.
@@ -34,8 +31,7 @@ type driver struct {
 	// lingering is set once a call has gone by the ordinary path.
 	lingering bool
 
-	alarm     machine.Time
-	stopAlarm workflow.CancelFunc
+	alarm alarm
 	// onAbort is called once the transaction is aborting.
 	onAbort func()
 }
@@ -57,23 +53,27 @@ func (d *driver) run(ctx workflow.Context) {
 	for {
 		canceled := ctx.Err() != nil
 		d.host.drain(ctx)
+		d.land(ctx)
 		d.change(ctx, func(now machine.Time) {
+			if d.alarm.rang() {
+				// The timer is the proof that the time has come, whatever the clocks say.
+				now = max(now, d.alarm.at)
+				d.alarm.clear()
+			}
 			if d.m.Tick(now); canceled {
 				d.m.Interrupt(now, "its workflow was canceled")
 			}
 		})
 		due, urgent := d.host.renewal(ctx, d.m.Transaction)
-		hold := due && d.slow == 0
-		if d.m.Stage() != tx.Ended && (urgent || hold && d.flying+len(d.shared) == 0) {
+		hold := due && !d.flights.anySlow()
+		if d.m.Stage() != tx.Ended && (urgent || hold && len(d.flights)+len(d.shared) == 0) {
 			return
 		}
 		effects := d.m.Next(hold)
 		d.woken = false
 		d.send(quiet, effects.Send)
-		for _, flight := range effects.Recall {
-			if recall := d.recalls[flight]; recall != nil {
-				recall()
-			}
+		for _, number := range effects.Recall {
+			d.flights.recall(number)
 		}
 		if d.m.Decision == tx.Aborted && d.onAbort != nil {
 			d.onAbort()
@@ -83,43 +83,19 @@ func (d *driver) run(ctx workflow.Context) {
 			return
 		}
 		// While a local call runs, nothing is recorded; and what follows it may need no timer at all.
-		if d.local == 0 {
-			d.setAlarm(quiet, effects.Wake)
+		if !d.flights.anyLocal() {
+			d.alarm.set(quiet, effects.Wake, d.m.Deadline)
 			d.host.publish(ctx)
 		}
-		_ = workflow.Await(quiet, func() bool { return d.woken || !canceled && ctx.Err() != nil })
+		_ = workflow.Await(quiet, func() bool {
+			return d.woken || d.flights.anyReady() || d.alarm.rang() || d.host.hasSignals() || !canceled && ctx.Err() != nil
+		})
 	}
-}
-
-// setAlarm keeps one timer, for the earliest time at which the machine has something to do.
-// One that is set too early is left alone: waking for nothing is cheaper than setting another.
-func (d *driver) setAlarm(ctx workflow.Context, at machine.Time) {
-	if at == 0 || d.alarm != 0 && d.alarm <= at {
-		return
-	}
-	if d.alarm != 0 {
-		d.stopAlarm()
-	}
-	summary := "wait for the next attempt"
-	if at == d.m.Deadline {
-		summary = "deadline"
-	}
-	ctx, d.stopAlarm = workflow.WithCancel(ctx)
-	d.alarm = at
-	timer := workflow.NewTimerWithOptions(ctx, max(at.Sub(now(ctx)), time.Millisecond), workflow.TimerOptions{Summary: summary})
-	workflow.Go(ctx, func(ctx workflow.Context) {
-		if timer.Get(ctx, nil) == nil && d.alarm == at {
-			d.alarm = 0
-			// The timer is the proof that the time has come, whatever the clocks say.
-			d.change(ctx, func(now machine.Time) { d.m.Tick(max(now, at)) })
-		}
-	})
 }
 
 func (d *driver) finish(ctx workflow.Context) {
-	if d.alarm != 0 {
-		d.stopAlarm()
-	}
+	d.alarm.clear()
+	d.flights = nil
 	kind, outcome := string(d.m.Plan.Kind), string(d.m.Outcome)
 	metrics := workflow.GetMetricsHandler(ctx).WithTags(map[string]string{"kind": kind, "outcome": outcome})
 	metrics.Counter("entente_transactions").Inc(1)

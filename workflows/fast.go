@@ -26,13 +26,14 @@ func (d *driver) sendLocal(ctx workflow.Context, dispatch machine.Dispatch) {
 		RetryPolicy:            &temporal.RetryPolicy{MaximumAttempts: 1},
 		Summary:                d.summary(dispatch),
 	}), wire.Activity(dispatch.Verb), d.delivery(dispatch))
-	d.land(ctx, &d.local, func(ctx workflow.Context) []machine.Reply {
+	replies := func(ctx workflow.Context) []machine.Reply {
 		var report wire.Report
 		if future.Get(ctx, &report) != nil {
 			return []machine.Reply{fallBack}
 		}
 		return []machine.Reply{report.Reply}
-	}, dispatch)
+	}
+	d.flights = append(d.flights, flight{dispatches: []machine.Dispatch{dispatch}, done: future, replies: replies, local: true})
 }
 
 // fallBack sends a quick call that came to nothing again, by the ordinary path.
@@ -48,7 +49,7 @@ func (d *driver) sendShared(ctx workflow.Context, dispatches []machine.Dispatch)
 		RetryPolicy:         &temporal.RetryPolicy{MaximumAttempts: 1},
 		Summary:             d.summary(dispatches...),
 	}), wire.SharedActivity, deliveries)
-	d.land(ctx, new(int), func(ctx workflow.Context) []machine.Reply {
+	replies := func(ctx workflow.Context) []machine.Reply {
 		var reports []wire.Report
 		err := future.Get(ctx, &reports)
 		replies := make([]machine.Reply, len(dispatches))
@@ -58,5 +59,6 @@ func (d *driver) sendShared(ctx workflow.Context, dispatches []machine.Dispatch)
 			}
 		}
 		return replies
-	}, dispatches...)
+	}
+	d.flights = append(d.flights, flight{dispatches: dispatches, done: future, replies: replies})
 }

@@ -31,7 +31,7 @@ type host struct {
 
 func (h *host) add(m machine.Machine) *driver {
 	m.Frozen = m.Frozen || h.reset
-	d := &driver{host: h, m: m, carriers: make(map[int]carrier), recalls: make(map[int]workflow.CancelFunc)}
+	d := &driver{host: h, m: m, carriers: make(map[int]carrier)}
 	h.drivers = append(h.drivers, d)
 	return d
 }

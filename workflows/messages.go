@@ -29,15 +29,7 @@ func (h *host) addressee(r tx.Request) *driver {
 // listen sets up the run's handlers. None of them blocks, so none is ever in the way of another, or of the end.
 func (h *host) listen(ctx workflow.Context) error {
 	h.queue = workflow.GetInfo(ctx).TaskQueueName
-	quiet, _ := workflow.NewDisconnectedContext(ctx)
 	h.signals, h.fromParent = workflow.GetSignalChannel(ctx, tx.SignalName), workflow.GetSignalChannel(ctx, wire.ParentMessage)
-	// It must not block in Receive: that would take a signal out of the channel
-	// without applying it, and lose it if the run ended in the same task.
-	workflow.Go(quiet, func(ctx workflow.Context) {
-		for workflow.Await(ctx, func() bool { return h.signals.Len()+h.fromParent.Len() > 0 }) == nil {
-			h.drain(ctx)
-		}
-	})
 	return errors.Join(
 		workflow.SetQueryHandlerWithOptions(ctx, tx.StatusQuery, func() (tx.Status, error) { return h.foremost().m.Status(), nil },
 			workflow.QueryHandlerOptions{Description: "How the transaction and its participants stand"}),
@@ -72,6 +64,17 @@ func handle[A, R any](ctx workflow.Context, h *host, name string, to func(A) *dr
 		_, err := apply(to(arg).m.Clone(), now(ctx), arg)
 		return wire.Encode(err)
 	}})
+}
+
+func (h *host) hasSignals() bool { return h.signals.Len()+h.fromParent.Len() > 0 }
+
+// drainAlways serves a workflow that has times with no driver running, so that a signal
+// for a saga that has ended never reaches the next. It must not block in Receive: that
+// would take a signal out of the channel without applying it.
+func (h *host) drainAlways(ctx workflow.Context) {
+	for workflow.Await(ctx, h.hasSignals) == nil {
+		h.drain(ctx)
+	}
 }
 
 // drain applies every signal that has arrived. A bad one is noted and dropped.

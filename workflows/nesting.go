@@ -109,8 +109,8 @@ type childStep struct {
 	run   workflow.ChildWorkflowFuture
 }
 
-func (c *childStep) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter {
-	d, ready := c.scope.driver, c.scope.saga.ready
+func (c *childStep) carry(ctx workflow.Context, dispatch machine.Dispatch) attempt {
+	d := c.scope.driver
 	switch {
 	case c.run == nil:
 		options := workflow.ChildWorkflowOptions{
@@ -122,25 +122,36 @@ func (c *childStep) carry(ctx workflow.Context, dispatch machine.Dispatch) await
 		// It was terminated. If it has been recovered, that run is no child of this one.
 		return d.carry(ctx, dispatch)
 	}
-	return func(ctx workflow.Context) machine.Reply {
-		first := dispatch.Verb == tx.VerbDo
-		if c.run.GetChildWorkflowExecution().Get(ctx, nil) == nil && !first && !c.run.IsReady() {
-			workflow.SignalExternalWorkflow(ctx, string(c.id), "", wire.ParentMessage, wire.ParentCall{Parent: d.m.Ref, Verb: dispatch.Verb})
-		}
-		_ = workflow.Await(ctx, func() bool {
-			return c.run.IsReady() || first && (ready[c.id] || !d.m.Parties[dispatch.Party].Wanted())
-		})
-		var result tx.Status
-		switch {
-		case first && ready[c.id] && !c.run.IsReady():
-			return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerDone}}
-		case !c.run.IsReady():
-			return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerWorking}}
-		case c.run.Get(ctx, &result) != nil:
-			return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown, Reason: "transaction " + string(c.id) + " was stopped: recover it"}, Alarm: true}
-		}
-		reply := machine.ChildReply(result, dispatch.Verb)
-		reply.Doubt = result.Outcome == tx.Heuristic
-		return reply
+	var reply machine.Reply
+	done, settle := workflow.NewFuture(ctx)
+	quiet, _ := workflow.NewDisconnectedContext(ctx)
+	workflow.Go(quiet, func(ctx workflow.Context) {
+		reply = c.await(ctx, dispatch)
+		settle.SetValue(nil)
+	})
+	return attempt{done, func(workflow.Context) machine.Reply { return reply }}
+}
+
+// await passes a call on to the child, and waits for its answer.
+func (c *childStep) await(ctx workflow.Context, dispatch machine.Dispatch) machine.Reply {
+	d, ready := c.scope.driver, c.scope.saga.ready
+	first := dispatch.Verb == tx.VerbDo
+	if c.run.GetChildWorkflowExecution().Get(ctx, nil) == nil && !first && !c.run.IsReady() {
+		workflow.SignalExternalWorkflow(ctx, string(c.id), "", wire.ParentMessage, wire.ParentCall{Parent: d.m.Ref, Verb: dispatch.Verb})
 	}
+	_ = workflow.Await(ctx, func() bool {
+		return c.run.IsReady() || first && (ready[c.id] || !d.m.Parties[dispatch.Party].Wanted())
+	})
+	var result tx.Status
+	switch {
+	case first && ready[c.id] && !c.run.IsReady():
+		return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerDone}}
+	case !c.run.IsReady():
+		return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerWorking}}
+	case c.run.Get(ctx, &result) != nil:
+		return machine.Reply{Answer: tx.Answer{Kind: tx.AnswerUnknown, Reason: "transaction " + string(c.id) + " was stopped: recover it"}, Alarm: true}
+	}
+	reply := machine.ChildReply(result, dispatch.Verb)
+	reply.Doubt = result.Outcome == tx.Heuristic
+	return reply
 }

@@ -58,7 +58,7 @@ func Saga(ctx workflow.Context, opts SagaOptions, fn func(ctx workflow.Context) 
 		return err
 	}
 	for _, earlier := range h.drivers {
-		if earlier.m.Over() && earlier.flying == 0 && earlier.onAbort == nil {
+		if earlier.m.Over() && earlier.onAbort == nil {
 			// A recovery needs to know only that it ended.
 			earlier.m.Parties, earlier.carriers = nil, nil
 		}
@@ -68,6 +68,8 @@ func Saga(ctx workflow.Context, opts SagaOptions, fn func(ctx workflow.Context) 
 		if err := h.listen(ctx); err != nil {
 			return err
 		}
+		quiet, _ := workflow.NewDisconnectedContext(ctx)
+		workflow.Go(quiet, h.drainAlways)
 	}
 	s := &scope{driver: d, saga: &sagaRun{names: make(map[string]int), ready: sagas.ready}, retry: opts.Retry}
 

@@ -14,10 +14,14 @@ import (
 	"github.com/entente-tx/entente/tx"
 )
 
-// A carrier starts an attempt, and returns the function that waits for its reply.
-type carrier func(workflow.Context, machine.Dispatch) awaiter
+// A carrier starts an attempt.
+type carrier func(workflow.Context, machine.Dispatch) attempt
 
-type awaiter func(workflow.Context) machine.Reply
+// An attempt is one call under way. Once done is ready, reply does not block.
+type attempt struct {
+	done  workflow.Future
+	reply func(workflow.Context) machine.Reply
+}
 
 const (
 	// grace lets an activity report its own call's time-out before Temporal reports the activity's.
@@ -47,27 +51,10 @@ func (d *driver) send(ctx workflow.Context, dispatches []machine.Dispatch) {
 		}
 	}
 	// No activity starts while a local call runs, so these wait for the others that it may bring.
-	if d.shared != nil && d.local == 0 {
+	if d.shared != nil && !d.flights.anyLocal() {
 		d.sendShared(ctx, d.shared)
 		d.shared = nil
 	}
-}
-
-// land waits for replies beside the driver, and gives them to the machine.
-func (d *driver) land(ctx workflow.Context, counter *int, await func(workflow.Context) []machine.Reply, dispatches ...machine.Dispatch) {
-	d.flying++
-	*counter++
-	workflow.Go(ctx, func(ctx workflow.Context) {
-		replies := await(ctx)
-		d.flying--
-		*counter--
-		d.change(ctx, func(now machine.Time) {
-			for i, dispatch := range dispatches {
-				delete(d.recalls, dispatch.Flight)
-				d.m.Answer(now, dispatch, replies[i])
-			}
-		})
-	})
 }
 
 func (d *driver) sendOrdinary(ctx workflow.Context, dispatch machine.Dispatch) {
@@ -76,18 +63,17 @@ func (d *driver) sendOrdinary(ctx workflow.Context, dispatch machine.Dispatch) {
 	if carry == nil {
 		carry = d.carry
 	}
-	callCtx, counter := ctx, new(int)
+	f := flight{dispatches: []machine.Dispatch{dispatch}, slow: !dispatch.Open && dispatch.Timeout > slowCall}
 	if dispatch.Open {
-		callCtx, d.recalls[dispatch.Flight] = workflow.WithCancel(ctx)
-	} else if dispatch.Timeout > slowCall {
-		counter = &d.slow
+		ctx, f.recall = workflow.WithCancel(ctx)
 	}
-	await := carry(callCtx, dispatch)
-	d.land(ctx, counter, func(ctx workflow.Context) []machine.Reply { return []machine.Reply{await(ctx)} }, dispatch)
+	started := carry(ctx, dispatch)
+	f.done, f.replies = started.done, func(ctx workflow.Context) []machine.Reply { return []machine.Reply{started.reply(ctx)} }
+	d.flights = append(d.flights, f)
 }
 
 // carry sends a call as one activity.
-func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter {
+func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) attempt {
 	p := &d.m.Parties[dispatch.Party]
 	if name := p.Where().Activities[dispatch.Verb]; name != "" {
 		// The workflow that added this step is gone, and its types with it.
@@ -95,18 +81,18 @@ func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter 
 		if p.TakesResult(dispatch.Verb) {
 			args = append(args, p.Result)
 		}
-		await := callActivity[json.RawMessage](ctx, d, dispatch, workflow.ActivityOptions{}, name, args...)
-		return func(ctx workflow.Context) machine.Reply {
-			_, reply, _ := await(ctx)
+		done, read := callActivity[json.RawMessage](ctx, d, dispatch, workflow.ActivityOptions{}, name, args...)
+		return attempt{done, func(ctx workflow.Context) machine.Reply {
+			_, reply, _ := read(ctx)
 			return reply
-		}
+		}}
 	}
 	options, delivery := d.activityOptions(dispatch), d.delivery(dispatch)
 	if dispatch.Batch > 1 {
 		delivery.Batch = &wire.Batch{Attempts: int(options.RetryPolicy.MaximumAttempts), While: p.Call.Last, Streak: p.Call.Streak, Retry: d.m.RetryOf(p)}
 	}
 	future := workflow.ExecuteActivity(workflow.WithActivityOptions(ctx, options), wire.Activity(dispatch.Verb), delivery)
-	return func(ctx workflow.Context) machine.Reply {
+	return attempt{future, func(ctx workflow.Context) machine.Reply {
 		var report wire.Report
 		err := future.Get(ctx, &report)
 		// A batch that was recalled during an attempt ends with that attempt's report.
@@ -114,7 +100,7 @@ func (d *driver) carry(ctx workflow.Context, dispatch machine.Dispatch) awaiter 
 			return report.Reply
 		}
 		return undelivered(err, dispatch, options.TaskQueue)
-	}
+	}}
 }
 
 func (d *driver) delivery(dispatch machine.Dispatch) wire.Delivery {

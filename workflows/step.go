@@ -70,16 +70,16 @@ func Go[I, O any](ctx workflow.Context, step saga.Step[I, O], in I) *Future[O] {
 		s.saga.unread = append(s.saga.unread, f.task)
 		return f
 	}
-	f.task = s.start(ctx, spec, func(ctx workflow.Context, dispatch machine.Dispatch) awaiter {
+	f.task = s.start(ctx, spec, func(ctx workflow.Context, dispatch machine.Dispatch) attempt {
 		var v verb
 		for _, candidate := range verbs {
 			if candidate.verb == dispatch.Verb {
 				v = candidate
 			}
 		}
-		await := callActivity[O](ctx, s.driver, dispatch, user, v.activity, v.args()...)
-		return func(ctx workflow.Context) machine.Reply {
-			out, reply, err := await(ctx)
+		done, read := callActivity[O](ctx, s.driver, dispatch, user, v.activity, v.args()...)
+		return attempt{done, func(ctx workflow.Context) machine.Reply {
+			out, reply, err := read(ctx)
 			switch {
 			case v.verb != tx.VerbDo && v.verb != tx.VerbRecover:
 			case err == nil:
@@ -88,7 +88,7 @@ func Go[I, O any](ctx workflow.Context, step saga.Step[I, O], in I) *Future[O] {
 				f.task.err, f.task.refused = err, reply.Kind == tx.AnswerRefused
 			}
 			return reply
-		}
+		}}
 	})
 	return f
 }

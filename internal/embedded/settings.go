@@ -46,6 +46,9 @@ func tuned() dc.StaticClient {
 		dc.HistoryRPS.Key():                                   unlimited,
 		dc.MatchingRPS.Key():                                  unlimited,
 
+		// It walks every payload of every write, only to count those stored outside Temporal.
+		dc.ExternalPayloadsEnabled.Key(): false,
+
 		// Many clients may address one transaction at once.
 		dc.WorkflowExecutionMaxInFlightUpdates.Key(): 100,
 		dc.MaxBufferedQueryCount.Key():               100,

@@ -82,7 +82,7 @@ var mutations = []mutation{
 	},
 	{
 		6, "the driver sets no timer for the deadline",
-		edit{"workflows/driver.go", "if at == 0 || d.alarm", "if at == d.m.Deadline || at == 0 || d.alarm"}, driver("TestTheDeadlineIsATimerThatRunsTheUndo"),
+		edit{"workflows/alarm.go", "if at == 0 || a.at", "if at == deadline || at == 0 || a.at"}, driver("TestTheDeadlineIsATimerThatRunsTheUndo"),
 	},
 	{
 		7, "an ID that has ended starts again",
