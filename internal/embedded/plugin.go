@@ -3,7 +3,6 @@ package embedded
 import (
 	"database/sql"
 	"errors"
-	"regexp"
 	"strings"
 
 	"github.com/iancoleman/strcase"
@@ -90,16 +89,8 @@ func (sqliteDB) IsDupEntryError(err error) bool {
 	return ok && (failure.Code() == sqlitecodes.SQLITE_CONSTRAINT_PRIMARYKEY || failure.Code() == sqlitecodes.SQLITE_CONSTRAINT_UNIQUE)
 }
 
-var (
-	dialect        = strings.NewReplacer(" FOR UPDATE", "", " FOR SHARE", "", "= ANY(ARRAY(", "IN (SELECT * FROM (")
-	limitParameter = regexp.MustCompile(`LIMIT \$\d+`)
-)
-
 var mainStoreOptions = groupcommit.Options{
-	Rewrite: func(query string) string {
-		// SQLite compiles a statement anew for each value of a bare LIMIT parameter.
-		return limitParameter.ReplaceAllString(dialect.Replace(query), "$0 + 0")
-	},
+	Rewrite: forSQLite,
 	// Temporal appends events, and then updates the workflow's row to include
 	// them. It ignores events that the row doesn't include, and answers its
 	// client only after the second write. So one sync serves both.
