@@ -61,3 +61,14 @@ func TestARatioComesWithItsStandardError(t *testing.T) {
 	require.Equal(t, " ± 0.00", spread(&cell{turns: []turn{{20, time.Second}, {40, time.Second}}}, base), "drift that both share is no error")
 	require.Equal(t, " ± 0.50", spread(&cell{turns: []turn{{10, time.Second}, {40, time.Second}}}, base))
 }
+
+func TestAStalledTransactionIsPointedOut(t *testing.T) {
+	t.Parallel()
+	row := func(name string, took time.Duration) *cell {
+		return &cell{shape: shape{name: name}, clients: 16, latencies: []time.Duration{time.Second, took}, turns: []turn{{2, took}}}
+	}
+	var table strings.Builder
+	report(&table, plan{}, []*cell{row("steady", stall), row("stalled", 2*stall)})
+	require.Regexp(t, `One transaction took 20 s, .* 16 clients, stalled\.`, table.String())
+	require.NotContains(t, table.String(), "clients, steady")
+}

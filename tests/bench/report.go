@@ -10,6 +10,9 @@ import (
 	"time"
 )
 
+// stall is far beyond any transaction's time. A turn lasts until its last one ends.
+const stall = 10 * time.Second
+
 // rate is transactions a second.
 func (c *cell) rate() float64 {
 	var elapsed time.Duration
@@ -59,6 +62,12 @@ func report(w io.Writer, p plan, cells []*cell) (missed int) {
 	fmt.Fprintf(&out, "\n%s/%s, %d cores, %s; %s under load, in %d rounds. Every call was checked. Targets missed: %d.\n",
 		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), p.duration, p.rounds, missed)
 	out.WriteString("CPU is that of this process plus that of the servers, for one transaction. Events and bytes are its history. ± is a standard error.\n")
+	for _, c := range cells {
+		if slowest := slices.Max(c.latencies); slowest > stall {
+			fmt.Fprintf(&out, "One transaction took %.0f s, which distorts the rate of: %s, %s, %d clients, %s.\n",
+				slowest.Seconds(), c.store, c.ending, c.clients, c.shape.name)
+		}
+	}
 	_, _ = io.WriteString(w, out.String())
 	return missed
 }
