@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"crypto/rand"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,9 @@ type Party struct {
 	URL string
 	// Role tells Judge how it may differ from the others.
 	Role checker.Role
+
+	// path is the URL's. No other party has it, though names and ports are used again.
+	path string
 
 	mu       sync.Mutex
 	reserves bool
@@ -39,8 +43,9 @@ type Call struct {
 
 var order atomic.Int64
 
-func newParty(name, url string) *Party {
-	return &Party{Name: name, URL: url, script: make(map[tx.Verb][]Act)}
+func newParty(name, host string) *Party {
+	path := "/" + name + "/" + rand.Text()[:8]
+	return &Party{Name: name, URL: host + path, path: path, script: make(map[tx.Verb][]Act)}
 }
 
 // Participant returns it as a member of a business activity or an atomic transaction.

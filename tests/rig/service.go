@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -40,7 +41,7 @@ func (s *Service) Party(name string) *Party {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.parties[name] == nil {
-		s.parties[name] = newParty(name, s.URL+"/"+name)
+		s.parties[name] = newParty(name, s.URL)
 	}
 	return s.parties[name]
 }
@@ -59,7 +60,7 @@ func (s *Service) Host(p *Party) string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.parties[p.Name] = p
-	return s.URL + "/" + p.Name
+	return s.URL + p.path
 }
 
 // Stop is a crash: connections break, and the calls that gates hold are lost.
@@ -82,7 +83,7 @@ func (s *Service) Start(t testing.TB) {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", s.address)
 	require.NoError(t, err)
 	mux := http.NewServeMux()
-	mux.HandleFunc("/{party}/", s.serve)
+	mux.HandleFunc("/{party}/{token}/", s.serve)
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: Patience}
 	s.mu.Lock()
 	s.server = server
@@ -96,7 +97,14 @@ func (s *Service) serve(w http.ResponseWriter, req *http.Request) {
 		// A body that broke off is no refusal.
 		panic(http.ErrAbortHandler)
 	}
-	answer, answered := s.Party(req.PathValue("party")).serve(req.Context(), call)
+	s.mu.Lock()
+	p := s.parties[req.PathValue("party")]
+	s.mu.Unlock()
+	if p == nil || !strings.HasPrefix(req.URL.Path, p.path+"/") {
+		// It is from a transaction that outlived the test that last had this port.
+		panic(http.ErrAbortHandler)
+	}
+	answer, answered := p.serve(req.Context(), call)
 	if !answered {
 		panic(http.ErrAbortHandler)
 	}
