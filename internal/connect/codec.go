@@ -29,7 +29,7 @@ func useCodec(options *client.Options, flag string) error {
 	case flag == "" && file != "" && set:
 		return fmt.Errorf("both %s and %s are set: unset one", envCodecKeys, envCodecKeyFile)
 	case file != "":
-		content, err := os.ReadFile(file) //nolint:gosec // The user names the file.
+		content, err := os.ReadFile(file)
 		if err != nil {
 			// Without the name, which may be a key that was given by mistake.
 			return fmt.Errorf("can't read the codec key file: %w", errors.Unwrap(err))
