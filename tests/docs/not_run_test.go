@@ -44,10 +44,10 @@ var notRun = map[string]struct {
 	}},
 	"go run ./tests/bench -clients 1,16 -endings commit -duration 160s -rounds 4": {"it is a benchmark", takesItsFlags},
 
-	"go test ./participant -run '^$' -bench FirstDo -benchtime 1000x":                             {"it is a benchmark", selectsTests},
-	"go test . -run '^$' -bench Growth -benchtime 1x":                                             {"it is a benchmark", selectsTests},
-	"go test ./tests/load -run '^$' -bench . -benchtime 1x -timeout 1h":                           {"it is a benchmark", selectsTests},
-	"go test ./tests/worker -run '^$' -bench 'Ready|OpenTransactions' -benchtime 1x -timeout 30m": {"it is a benchmark", selectsTests},
+	"go test ./participant -run '^$' -bench FirstDo -benchtime 1000x":   {"it is a benchmark", selectsTests},
+	"go test . -run '^$' -bench Growth -benchtime 1x":                   {"it is a benchmark", selectsTests},
+	"go test ./tests/load -run '^$' -bench . -benchtime 1x -timeout 1h": {"it is a benchmark", selectsTests},
+	"go test ./tests/worker -run '^$' -bench Ready -benchtime 1x":       {"it is a benchmark", selectsTests},
 
 	"go test ./tests/bank -v": {"it is part of this suite", selectsTests},
 	"go test ./tests/bank -v -timeout 2h -transfers 10000 -kills 100 -pauses 50 -seed 1": {"it takes minutes", selectsTests},
