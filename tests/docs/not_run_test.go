@@ -42,7 +42,7 @@ var notRun = map[string]struct {
 	"go run ./tests/mutate": {"it compiles and runs tests for each break", func(s *shell, line string) {
 		selectsTests(s, strings.Replace(line, "run", "test", 1)) // which checks that each break applies
 	}},
-	"go run ./tests/bench -clients 1,16 -endings commit -duration 160s -rounds 4": {"it is a benchmark", takesItsFlags},
+	"go run ./tests/bench -duration 30m -rounds 8": {"it is a benchmark", takesItsFlags},
 
 	"go test ./participant -run '^$' -bench FirstDo -benchtime 1000x":   {"it is a benchmark", selectsTests},
 	"go test . -run '^$' -bench Growth -benchtime 1x":                   {"it is a benchmark", selectsTests},
