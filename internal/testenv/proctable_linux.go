@@ -34,7 +34,7 @@ func lookUp(pid int) (procInfo, bool) {
 		pid:      pid,
 		state:    fields[0][0],
 		parent:   field(4),
-		cpu:      time.Duration(field(14)+field(15)) * tick,
+		cpu:      time.Duration(field(14)+field(15)+field(16)+field(17)) * tick, // with its ended children's
 		resident: int64(field(24)) * int64(os.Getpagesize()),
 	}, true
 }

@@ -3,6 +3,7 @@ package testenv_test
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -39,6 +40,16 @@ func TestRunGivesOutputAndCode(t *testing.T) {
 	t.Parallel()
 	require.Equal(t, testenv.Result{Stdout: "ready\n", Stderr: "oops\n", ExitCode: 3},
 		testenv.Run(t, shell(`echo ready; echo oops >&2; exit 3`)))
+}
+
+// PostgreSQL has a process for each connection, and a sum that lost their time would go backwards.
+func TestUsageKeepsTheCPUOfEndedChildren(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux's process table has it")
+	}
+	p := testenv.Start(t, shell(`(i=0; while [ $i -lt 300000 ]; do i=$((i+1)); done); echo ready; exec sleep 600`))
+	require.Greater(t, p.Usage().CPU, 20*time.Millisecond)
 }
 
 func TestFreePortsDiffer(t *testing.T) {
